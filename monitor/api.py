@@ -1,0 +1,38 @@
+"""The public Python API."""
+
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+
+from monitor.audio.files import read_pieces
+from monitor.errors import NamedropError
+from monitor.matching import scanning
+from monitor.matching.calibration import DEFAULT_THRESHOLD
+from monitor.matching.detection import Detection
+from monitor.matching.language import Language, Resources
+from monitor.matching.matcher import beam_for
+from monitor.watchlist.fields import make_entry
+
+__all__ = ["Detection", "NamedropError", "scan"]
+
+
+def scan(
+    audio: str | PathLike[str],
+    names: Iterable[str],
+    *,
+    language: str,
+    threshold: float = DEFAULT_THRESHOLD,
+) -> Iterator[Detection]:
+    """Each time that one of `names` is said in a sound or video file, as it is found.
+
+    Raises NamedropError for an unknown language or an unusable name, and, while iterating, for a
+    file that cannot be read.
+    """
+    listed = dict.fromkeys([names] if isinstance(names, str) else names)
+    entries = [make_entry({"name": name}, "", Path()) for name in listed]
+    if not entries:
+        raise NamedropError("There are no names to listen for. Give at least one.")
+    spoken = Language(Resources(language))
+    matcher = spoken.matcher(spoken.terms(entries), beam=beam_for(entries, threshold))
+    lattices = scanning.lattices(read_pieces(Path(audio)), spoken.decoder)
+    return scanning.detections(scanning.hits(lattices, matcher, threshold), str(audio), weak=False)

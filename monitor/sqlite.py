@@ -1,0 +1,112 @@
+"""Versioned SQLite files that one process writes and any may read."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from monitor.errors import FormatError
+
+
+@dataclass(frozen=True)
+class Schema:
+    """`steps[n]` takes a file from version n to n + 1. Add steps; never change one."""
+
+    steps: tuple[str, ...]
+    durable: bool
+    """Whether a commit must survive a power cut, and not only a crash."""
+
+
+def _read_only(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, timeout=10)
+
+
+def check_version(path: Path, schema: Schema) -> int:
+    """The file's version, without changing it. Refuses a newer or a foreign file."""
+    if not path.exists() or not path.stat().st_size:
+        return 0
+    try:
+        if path.with_name(f"{path.name}-wal").exists():
+            with closing(_read_only(path)) as connection:
+                version = int(connection.execute("PRAGMA user_version").fetchone()[0])
+        else:  # even a read-only connection would leave files beside it
+            with path.open("rb") as file:
+                header = file.read(64)
+            if not header.startswith(b"SQLite format 3\0"):
+                raise sqlite3.DatabaseError("it is not a database")
+            version = int.from_bytes(header[60:])
+    except sqlite3.DatabaseError as error:
+        raise FormatError(f"{path} is damaged ({error}). Restore it, or move it away.") from error
+    if version > len(schema.steps):
+        raise FormatError(
+            f"{path} has format {version}, from a newer Namedrop; this one reads up to "
+            f"{len(schema.steps)}. Upgrade Namedrop, or choose another data_dir."
+        )
+    return version
+
+
+class Database:
+    """Writes share one connection and take turns; each read has its own snapshot."""
+
+    def __init__(self, path: Path, schema: Schema, *, writable: bool) -> None:
+        self.path = path
+        self._lock = threading.Lock()
+        self._writer: sqlite3.Connection | None = None
+        version = check_version(path, schema)
+        self.exists = writable or version > 0
+        if writable:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._writer = sqlite3.connect(path, timeout=10, check_same_thread=False)
+            self._writer.executescript(
+                "PRAGMA page_size = 16384; PRAGMA auto_vacuum = INCREMENTAL;"
+                "PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 250;"
+                "PRAGMA journal_size_limit = 8000000; PRAGMA foreign_keys = ON;"
+                f"PRAGMA synchronous = {'FULL' if schema.durable else 'NORMAL'};"
+            )
+            for number, step in enumerate(schema.steps[version:], version + 1):
+                self._writer.executescript(f"BEGIN; {step}; PRAGMA user_version = {number}; COMMIT")
+
+    @contextmanager
+    def writing(self) -> Iterator[sqlite3.Connection]:
+        """One transaction."""
+        if self._writer is None:
+            raise sqlite3.ProgrammingError(f"{self.path} is not open for writing")
+        with self._lock, self._writer:
+            yield self._writer
+
+    @contextmanager
+    def reading(self) -> Iterator[sqlite3.Connection]:
+        with closing(_read_only(self.path)) as connection:
+            connection.execute("BEGIN")
+            yield connection
+
+    def size(self) -> int:
+        """Bytes in use, not counting pages that are free to be used again."""
+        with self.reading() as connection:
+            names = ("page_count", "freelist_count", "page_size")
+            pages, free, size = (connection.execute(f"PRAGMA {n}").fetchone()[0] for n in names)
+        return int((pages - free) * size)
+
+    def trim(self, table: str, before: float, most_bytes: int) -> None:
+        """Deletes a table's rows by their `time`: those too old, then the oldest while too large.
+
+        It works in small transactions, so other writers never wait long.
+        """
+        oldest = f"SELECT rowid FROM {table} WHERE time < ? ORDER BY time LIMIT ?"
+        while True:
+            over = self.size() - most_bytes
+            limits = (float("inf"), min(over // 30_000 + 1, 500)) if over > 0 else (before, 500)
+            with self.writing() as connection:
+                query = f"DELETE FROM {table} WHERE rowid IN ({oldest})"
+                if not connection.execute(query, limits).rowcount:
+                    break
+        with self.writing() as connection:
+            connection.executescript("PRAGMA incremental_vacuum(2000)")
+
+    def close(self) -> None:
+        with self._lock:
+            if self._writer:
+                self._writer.close()
+            self._writer = None
