@@ -1,0 +1,1 @@
+"""Sources of sound, reconnecting, downmix and the segmenter."""

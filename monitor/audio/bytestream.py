@@ -1,0 +1,121 @@
+"""Decoding bytes that arrive a chunk at a time: from a socket, a pipe or a list of segments."""
+
+from collections.abc import Iterator
+
+import av
+
+from monitor.audio.decoding import decode
+from monitor.audio.source import Source, Watch
+from monitor.clock import Samples
+from monitor.errors import AudioError
+
+_OGG_HEADER = 27
+_BEGINS_STREAM = 2
+# Little is read to find the format, since every byte of that is delay. Remote bytes may name
+# other files to open (a concat list, say), so no protocol is allowed.
+_OPTIONS = {"probesize": "500000", "analyzeduration": "300000", "protocol_whitelist": "none"}
+# Told from the first bytes, these need no probing, which at a low bit rate takes seconds.
+_BY_TYPE = {"audio/mpeg": "mp3", "audio/aac": "aac", "audio/aacp": "aac"}
+
+
+class _Reader:
+    """A file for PyAV. An error ends the file and is kept, to be raised outside FFmpeg."""
+
+    def __init__(self, chunks: Iterator[bytes], watch: Watch) -> None:
+        self._chunks, self._watch = chunks, watch
+        self._rest = b""
+        self.error: Exception | None = None
+
+    def read(self, size: int) -> bytes:
+        if not self._rest and self.error is None:
+            try:
+                self._watch.check()
+                self._rest = next(filter(None, self._chunks), b"")
+            except Exception as error:
+                self.error = error
+        data, self._rest = self._rest[:size], self._rest[size:]
+        return data
+
+
+def _ogg_pages(chunks: Iterator[bytes], watch: Watch) -> Iterator[bytes]:
+    data = b""
+    for chunk in chunks:
+        watch.check()
+        data += chunk
+        while (start := data.find(b"OggS")) >= 0 and len(data) >= start + _OGG_HEADER:
+            body = start + _OGG_HEADER + data[start + _OGG_HEADER - 1]
+            end = body + sum(data[start + _OGG_HEADER : body])
+            if len(data) < end:
+                break
+            yield data[start:end]
+            data = data[end:]
+        data = data[-70_000:]  # more than any page
+
+
+def _ogg_links(pages: Iterator[bytes]) -> Iterator[Iterator[bytes]]:
+    """The links of a chained stream. Each has its own headers, so each is opened afresh."""
+    first = next(pages, None)
+
+    def link() -> Iterator[bytes]:
+        nonlocal first
+        page, first, in_body = first, None, False
+        while page is not None:
+            begins = bool(page[5] & _BEGINS_STREAM)
+            if begins and in_body:
+                first = page
+                return
+            in_body = not begins
+            yield page
+            page = next(pages, None)
+
+    while first is not None:
+        yield link()
+
+
+def _decode_one(
+    chunks: Iterator[bytes], source: Source, watch: Watch, form: str | None
+) -> Iterator[Samples]:
+    reader = _Reader(chunks, watch)
+    try:
+        with av.open(reader, "r", form, _OPTIONS, metadata_errors="replace") as container:
+            yield from decode(container, source.track, source.channel)
+    except av.FFmpegError as error:
+        raise reader.error or AudioError(f"it is not audio ({error.strerror})") from error
+    if reader.error:
+        raise reader.error
+
+
+def prefixed(head: bytes, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    yield head
+    yield from chunks
+
+
+def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
+    """At least the first `size` bytes if there are as many, and the chunks with those put back."""
+    head = b""
+    while len(head) < size and (chunk := next(chunks, None)) is not None:
+        head += chunk
+    return head, prefixed(head, chunks)
+
+
+def _raw_format(head: bytes, content_type: str) -> str | None:
+    """Servers mislabel streams, so the label is believed only if the first frame agrees."""
+    if len(head) < 2 or head[0] != 0xFF or head[1] < 0xE0:
+        return None
+    form = "aac" if head[1] & 0xF6 == 0xF0 else "mp3"
+    return form if _BY_TYPE.get(content_type) == form else None
+
+
+def decode_chunks(
+    chunks: Iterator[bytes], source: Source, watch: Watch, content_type: str = ""
+) -> Iterator[Samples]:
+    head, chunks = peek(chunks, 4)
+    if not head:
+        raise AudioError("it ended before sending any sound")
+    if head.startswith(b"OggS"):
+        for link in _ogg_links(_ogg_pages(chunks, watch)):
+            yield from _decode_one(link, source, watch, "ogg")
+            for _ in link:  # whatever the demuxer left of it
+                pass
+    else:
+        yield from _decode_one(chunks, source, watch, _raw_format(head, content_type))

@@ -1,0 +1,75 @@
+"""Any decoded audio frame to mono at the one sample rate."""
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.clock import SAMPLE_RATE, Samples
+
+# The memory of the channels' correlation. Shorter follows a fault sooner and flips more easily.
+_MEMORY_SAMPLES = SAMPLE_RATE
+# A channel this strongly opposed to the loudest one is taken to be wired in reverse.
+_INVERTED = -0.5
+# Frames are resampled this many at a time, in seconds: fewer calls, against a later alert.
+_BATCH = 0.08
+
+
+class Downmix:
+    """Mixes channels so that an inverted one adds to the rest instead of cancelling them."""
+
+    def __init__(self, channel: int | None = None) -> None:
+        self._channel = channel
+        self._covariance = np.zeros((0, 0))
+
+    def __call__(self, sound: NDArray[np.float32]) -> Samples:
+        """`sound` is `(channels, samples)`."""
+        sound = np.nan_to_num(np.clip(sound, -8, 8), copy=False)
+        if len(sound) == 1 or self._channel is not None:
+            return np.asarray(sound[min(self._channel or 0, len(sound) - 1)])
+        if len(self._covariance) != len(sound):
+            self._covariance = np.zeros((len(sound), len(sound)))
+        decay = np.exp(-sound.shape[1] / _MEMORY_SAMPLES)
+        self._covariance = decay * self._covariance + sound @ sound.T
+        power = self._covariance.diagonal()
+        loudest = power.argmax()
+        opposed = self._covariance[loudest] < _INVERTED * np.sqrt(power * power[loudest])
+        mono: Samples = (np.where(opposed, -1, 1) / len(sound)).astype(np.float32) @ sound
+        return mono
+
+
+class Converter:
+    """Resamples and mixes down, starting afresh when the rate, layout or format changes."""
+
+    def __init__(self, channel: int | None = None) -> None:
+        self._downmix = Downmix(channel)
+        self._shape: tuple[int, str, str] | None = None
+        self._waiting = av.AudioFifo()
+        self._resampler = av.AudioResampler("fltp", rate=SAMPLE_RATE)
+
+    def push(self, frame: av.AudioFrame) -> list[Samples]:
+        shape = (frame.sample_rate, frame.layout.name, frame.format.name)
+        pieces = []
+        if shape != self._shape:
+            pieces = self.flush()
+            self._shape = shape
+        frame.pts = None  # a broadcast's timestamps jump; time is counted in samples
+        self._waiting.write(frame)
+        if self._waiting.samples >= _BATCH * frame.sample_rate:
+            pieces += self._convert(self._waiting.read())
+        return pieces
+
+    def flush(self) -> list[Samples]:
+        if self._shape is None:
+            return []
+        pieces = self._convert(self._waiting.read()) if self._waiting.samples else []
+        pieces += self._convert(None)
+        self._shape = None
+        self._waiting = av.AudioFifo()
+        self._resampler = av.AudioResampler("fltp", rate=SAMPLE_RATE)
+        return pieces
+
+    def _convert(self, frame: av.AudioFrame | None) -> list[Samples]:
+        return [
+            self._downmix(np.stack([np.frombuffer(p, np.float32, out.samples) for p in out.planes]))
+            for out in self._resampler.resample(frame)
+        ]

@@ -1,0 +1,159 @@
+"""A source kept open for ever: reconnecting, the stream's own clock, and its state."""
+
+import random
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, Literal, cast
+
+import numpy as np
+import structlog
+
+from monitor.audio.opening import ends, open_source
+from monitor.audio.replay import ReplayFilter
+from monitor.audio.source import Source, Stalled, Watch, redact
+from monitor.clock import FRAME_SAMPLES, SAMPLE_RATE, Samples, Seconds
+from monitor.errors import NamedropError
+
+State = Literal["connecting", "live", "silent", "stalled", "down"]
+STATES: tuple[State, ...] = ("connecting", "live", "silent", "stalled", "down")
+
+FIRST_RETRY: Seconds = 0.5
+LAST_RETRY: Seconds = 15.0
+# A connection that gave this much new sound was a good one, and the back-off starts again.
+_GOOD_CONNECTION: Seconds = 5.0
+_LONGEST_REPLAYED_OUTAGE: Seconds = 60.0
+_UNBUFFERED_GAP: Seconds = 1.0
+_DEAD_AIR_POWER = 1e-6  # -60 dBFS
+# Sound is dated by its promptest arrival over this long, which must span an HLS segment.
+_CLOCK_MEMORY: Seconds = 15.0
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Sound from sample `position` of the stream. A gap in the positions is an outage."""
+
+    sound: Samples
+    position: int
+    arrived: Seconds
+    """On the monotonic clock."""
+
+
+def retry_delay(failures: int, rng: random.Random) -> Seconds:
+    """Doubling, and spread out so that many streams do not return to one server together."""
+    return min(FIRST_RETRY * 2.0 ** min(failures, 10), LAST_RETRY) * rng.uniform(0.5, 1)
+
+
+class Feed:
+    """`run` blocks, in a thread of its own; the attributes may be read from any other."""
+
+    def __init__(
+        self, name: str, source: Source, dead_air_after: Seconds, deliver: Callable[[Piece], None]
+    ) -> None:
+        self.name, self.source, self._deliver = name, source, deliver
+        self.dead_air_after = dead_air_after
+        self.watch = Watch(source.stall_after)
+        self.position = self.received = self.reconnects = 0
+        self.power = 0.0
+        self.ended = False
+        self.origin: Seconds = time.time()
+        """The Unix time at which sample 0 would have been said."""
+        self.lead: Seconds = 0.0
+        """How far this connection's sound has run ahead of real time."""
+        self._state: tuple[State, str] = ("connecting", "")
+        self._replays = ReplayFilter()
+        self._origins: deque[tuple[Seconds, Seconds]] = deque()
+        self._arrived: Seconds | None = None
+        self._gap: Seconds = 0.0
+        self._quiet = 0
+        self._delivering = False
+
+    @property
+    def state(self) -> tuple[State, str]:
+        if self._state[0] != "live" or self._arrived is None:
+            return self._state
+        patience = self.source.stall_after if ends(self.source) else self.watch.patience
+        if not self._delivering and time.monotonic() - self._arrived > patience:
+            return "stalled", f"no sound for {patience:g} s"
+        if self._quiet >= self.dead_air_after * SAMPLE_RATE:
+            return "silent", f"dead air for over {self.dead_air_after:g} s"
+        return self._state
+
+    def run(self) -> None:
+        failures, rng = 0, random.Random()
+        while not self.watch.cancelled.is_set():
+            before = self.received
+            try:
+                self._listen()
+                self._state = ("down", "it ended" if ends(self.source) else "it closed the stream")
+            except NamedropError as error:
+                self._state = (
+                    "stalled" if isinstance(error, Stalled) else "down",
+                    redact(str(error)),
+                )
+            except Exception as error:  # a fault in a decoder must not end the listening
+                log.exception("stream failed unexpectedly", stream=self.name)
+                self._state = ("down", type(error).__name__)
+            self._accept(self._replays.flush())
+            if ends(self.source) and (self.received or self.source.scheme == "stdin"):
+                self.ended = True
+                return
+            good = self.received - before >= _GOOD_CONNECTION * SAMPLE_RATE
+            failures = 0 if good else failures + 1
+            if not (self.source.loop and self.received > before):
+                self.watch.cancelled.wait(retry_delay(failures, rng))
+            self.reconnects += 1
+
+    def _listen(self) -> None:
+        connected, first = None, self.received
+        with closing(cast(Any, open_source(self.source, self.watch))) as pieces:
+            for piece in pieces:
+                if self.watch.cancelled.is_set():
+                    return
+                now = time.monotonic()
+                waited = 0.0 if self._arrived is None else now - self._arrived
+                if connected is None:
+                    connected, self._gap = now, waited
+                    repeats = self.source.scheme != "file" and not self.watch.unbuffered
+                    self._replays.reconnected(
+                        may_repeat=repeats and waited < _LONGEST_REPLAYED_OUTAGE
+                    )
+                elif self.watch.unbuffered and waited > _UNBUFFERED_GAP:
+                    self._gap = waited
+                self._arrived, self._state = now, ("live", "")
+                self.lead = (self.received - first) / SAMPLE_RATE - (now - connected)
+                self._accept(self._replays.push(piece))
+                self.watch.feed()
+
+    def _accept(self, sound: Samples) -> None:
+        if not len(sound):
+            return
+        if self._gap and not self._replays.continuous:
+            frames = (self.position + round(self._gap * SAMPLE_RATE)) // FRAME_SAMPLES + 2
+            self.position = frames * FRAME_SAMPLES
+            self._origins.clear()
+        self._gap, self._replays.continuous = 0.0, False
+        piece = Piece(sound, self.position, time.monotonic())
+        self.position += len(sound)
+        self.received += len(sound)
+        self._date(piece.arrived)
+        power = float(np.dot(sound, sound)) / len(sound)
+        self.power += (power - self.power) * min(2 * len(sound) / SAMPLE_RATE, 1)
+        self._quiet = self._quiet + len(sound) if power < _DEAD_AIR_POWER else 0
+        self._delivering = True
+        self._deliver(piece)
+        self._arrived, self._delivering = time.monotonic(), False
+
+    def _date(self, now: Seconds) -> None:
+        """Keeps the least recent lateness, so bursts and a drifting sample clock do not count."""
+        origin = time.time() - self.position / SAMPLE_RATE
+        while self._origins and self._origins[-1][1] >= origin:
+            self._origins.pop()
+        self._origins.append((now, origin))
+        while self._origins[0][0] < now - _CLOCK_MEMORY:
+            self._origins.popleft()
+        self.origin = self._origins[0][1]

@@ -1,0 +1,158 @@
+"""One connection to any kind of source, as an iterator of sound."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from urllib.parse import quote, unquote, urlsplit
+
+import av
+
+from monitor.audio import playlists, programs
+from monitor.audio.bytestream import decode_chunks, peek
+from monitor.audio.decoding import decode
+from monitor.audio.files import read_pieces
+from monitor.audio.hls import Encrypted, read_hls
+from monitor.audio.source import (
+    HTTP_SCHEMES,
+    NETWORK_SCHEMES,
+    UNBUFFERED_SCHEMES,
+    Source,
+    Stalled,
+    Watch,
+    host_of,
+    scheme_of,
+)
+from monitor.audio.web import fetch, gather, headers_for
+from monitor.clock import SAMPLE_RATE, Samples
+from monitor.errors import AudioError
+from monitor.text import read_bytes
+
+_MOST_NESTING = 3
+_POINTERS = (".m3u", ".pls", ".sdp")
+
+
+def local_path(url: str) -> Path:
+    return Path(unquote(urlsplit(url).path)) if url.startswith("file://") else Path(url)
+
+
+def ends(source: Source) -> bool:
+    """Whether the source has an end, after which it is not opened again."""
+    if source.scheme == "file":
+        return not source.loop and not source.url.lower().endswith(_POINTERS)
+    return source.scheme == "stdin"
+
+
+def _paced(pieces: Iterator[Samples], watch: Watch) -> Iterator[Samples]:
+    """Each piece when its last sample would have been played."""
+    due = time.monotonic()
+    for piece in pieces:
+        due += len(piece) / SAMPLE_RATE
+        watch.cancelled.wait(due - time.monotonic())
+        yield piece
+
+
+def _through_pyav(url: str, source: Source, watch: Watch, **options: str) -> Iterator[Samples]:
+    parts = urlsplit(url)
+    if source.username and not parts.username and parts.hostname == host_of(source.url):
+        login = f"{quote(source.username, '')}:{quote(source.password or '', '')}"
+        url = parts._replace(netloc=f"{login}@{parts.netloc}").geturl()
+    options = {
+        "protocol_whitelist": programs.NETWORK_PROTOCOLS,
+        "analyzeduration": "1000000",
+        "rtsp_flags": "prefer_tcp",
+        "allowed_media_types": "audio",
+        "overrun_nonfatal": "1",
+        "buffer_size": "2000000",
+        "tls_verify": "1",
+        **({"ca_file": str(source.ca_file)} if source.ca_file else {}),
+        **options,
+    }
+    try:
+        with av.open(
+            url, options=options, timeout=watch.patience, metadata_errors="replace"
+        ) as opened:
+            yield from decode(opened, source.track, source.channel, watch.check)
+    except (av.ExitError, TimeoutError) as error:
+        raise Stalled(f"no sound for {watch.patience:g} s") from error
+    except av.FFmpegError as error:
+        raise AudioError(error.strerror) from error
+
+
+def _first_working(urls: list[str], source: Source, watch: Watch, depth: int) -> Iterator[Samples]:
+    """A playlist's entries are mirrors: the first that gives sound is the stream."""
+    failure = AudioError("its playlist is empty")
+    for url in urls:
+        heard = False
+        try:
+            if scheme_of(url) not in NETWORK_SCHEMES:
+                raise AudioError("its playlist points off the network, which is refused")
+            for piece in _from_network(url, source, watch, depth + 1):
+                heard = True
+                yield piece
+        except AudioError as error:
+            if heard or watch.cancelled.is_set():
+                raise
+            failure = error
+            watch.begin()
+        if heard:
+            return
+    raise failure
+
+
+def _from_http(url: str, source: Source, watch: Watch, depth: int) -> Iterator[Samples]:
+    with fetch(url, source, {"Icy-MetaData": "1"}) as reply:
+        kind = reply.response.headers.get_content_type()
+        head, chunks = peek(reply.chunks(watch), 256)
+        if playlists.is_dash(head, kind):
+            text = None
+        elif playlists.is_playlist(head, kind, urlsplit(reply.url).path):
+            text = playlists.playlist_text(gather(chunks, playlists.MOST_BYTES, watch))
+        else:
+            yield from decode_chunks(chunks, source, watch, kind)
+            return
+    headers = headers_for(url, source)
+    if text is None:
+        watch.patience = max(watch.patience, 30)
+        yield from programs.through_ffmpeg(url, headers, source, watch)
+    elif not playlists.is_hls(text):
+        yield from _first_working(playlists.entries(text, reply.url), source, watch, depth)
+    else:
+        try:
+            yield from read_hls(url, source, watch)
+        except Encrypted:
+            watch.patience = max(watch.patience, 30)
+            lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+            yield from _through_pyav(url, source, watch, headers=lines)
+
+
+def _from_network(url: str, source: Source, watch: Watch, depth: int) -> Iterator[Samples]:
+    if depth > _MOST_NESTING:
+        raise AudioError("its playlists point at one another")
+    scheme = scheme_of(url)
+    watch.unbuffered = scheme in UNBUFFERED_SCHEMES
+    if scheme in HTTP_SCHEMES:
+        return _from_http(url, source, watch, depth)
+    if scheme == "srt":
+        return programs.through_ffmpeg(url, {}, source, watch)
+    return _through_pyav(url, source, watch)
+
+
+def open_source(source: Source, watch: Watch) -> Iterator[Samples]:
+    """Ends when the source does, and raises AudioError when it fails."""
+    watch.begin()
+    if source.scheme == "stdin":
+        watch.patience = float("inf")  # it cannot be opened again, so it is never given up
+        return decode_chunks(programs.pipe_chunks(0, watch), source, watch)
+    if source.scheme == "device":
+        watch.unbuffered = True
+        return programs.from_device(source, watch)
+    if source.scheme != "file":
+        return _from_network(source.url, source, watch, 0)
+    path = local_path(source.url)
+    if path.suffix.lower() == ".sdp":
+        watch.unbuffered = True
+        return _through_pyav(f"file:{path}", source, watch, protocol_whitelist="file,udp,rtp")
+    if path.suffix.lower() in _POINTERS:
+        text = playlists.playlist_text(read_bytes(path, playlists.MOST_BYTES))
+        return _first_working(playlists.entries(text, ""), source, watch, 0)
+    return _paced(read_pieces(path, source.track, source.channel), watch)

@@ -1,0 +1,72 @@
+"""The archive's sound: Opus packets, each with its length in front."""
+
+import io
+import wave
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import av
+import numpy as np
+
+from monitor.audio.downmix import Converter
+from monitor.clock import FRAME_SAMPLES, SAMPLE_RATE, Samples
+
+# 11 MB an hour. The low-delay mode codes speech a little worse than the other, for less work.
+_BIT_RATE = 24_000
+_OPTIONS = {"application": "lowdelay", "compression_level": "0", "frame_duration": "60"}
+_PACKET_FRAMES = 3
+
+
+@dataclass(frozen=True)
+class Recording:
+    start: int
+    frames: int
+    packets: bytes
+
+
+class Recorder:
+    """Encodes unbroken sound that begins at frame `start`."""
+
+    def __init__(self, start: int) -> None:
+        self._next = start
+        self._codec = av.CodecContext.create("libopus", "w")
+        self._codec.sample_rate, self._codec.layout, self._codec.format = SAMPLE_RATE, "mono", "flt"
+        self._codec.bit_rate, self._codec.options = _BIT_RATE, dict(_OPTIONS)
+
+    def push(self, sound: Samples | None) -> Recording:
+        """The packets completed by `sound`, or by the end if it is None."""
+        frame = None
+        if sound is not None:
+            frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(sound[None]), "flt", "mono")
+            frame.sample_rate = SAMPLE_RATE
+        packets = [bytes(packet) for packet in self._codec.encode(frame)]
+        start, self._next = self._next, self._next + _PACKET_FRAMES * len(packets)
+        joined = b"".join(len(packet).to_bytes(2) + packet for packet in packets)
+        return Recording(start, self._next - start, joined)
+
+
+def play(recordings: Iterable[Recording], start: int, end: int) -> Samples:
+    """Frames `start` to `end`, with silence where nothing was recorded."""
+    sound = np.zeros((end - start) * FRAME_SAMPLES, np.float32)
+    codec = av.CodecContext.create("libopus", "r")
+    codec.layout = "mono"
+    for recording in recordings:
+        converter, pieces, rest = Converter(), [sound[:0]], recording.packets
+        while rest:
+            size = 2 + int.from_bytes(rest[:2])
+            for frame in codec.decode(av.Packet(rest[2:size])):
+                pieces += converter.push(frame)
+            rest = rest[size:]
+        decoded = np.concatenate([*pieces, *converter.flush()])
+        offset = (recording.start - start) * FRAME_SAMPLES
+        inside = decoded[max(-offset, 0) : max(len(sound) - offset, 0)]
+        sound[max(offset, 0) :][: len(inside)] = inside
+    return sound
+
+
+def to_wav(sound: Samples) -> bytes:
+    buffer = io.BytesIO()
+    with wave.open(buffer, "wb") as file:
+        file.setparams((1, 2, SAMPLE_RATE, 0, "NONE", ""))
+        file.writeframes((np.clip(sound, -1, 1) * 32767).astype("<i2").tobytes())
+    return buffer.getvalue()

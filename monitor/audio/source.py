@@ -1,0 +1,87 @@
+"""Where a stream's sound comes from, and how to speak of that without giving away secrets."""
+
+import re
+import threading
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from monitor.clock import Seconds
+from monitor.errors import AudioError
+
+HTTP_SCHEMES = ("http", "https")
+# Nothing on these is sent twice or held back, so a pause in arrival is a gap in the sound.
+UNBUFFERED_SCHEMES = ("udp", "rtp", "srt", "device")
+NETWORK_SCHEMES = (*HTTP_SCHEMES, "rtsp", "rtsps", "rtmp", "rtmps", "rtp", "udp", "srt")
+STANDARD_INPUT = "-"
+_URL = re.compile(r"\b([a-z][a-z0-9+]*://)(?:[^\s/]*@)?([^\s/?#'\"]*)[^\s'\"]*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Source:
+    url: str = field(repr=False)
+    headers: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    track: int | str | None = None
+    channel: int | None = None
+    ca_file: Path | None = None
+    stall_after: Seconds = 10.0
+    loop: bool = False
+
+    @property
+    def scheme(self) -> str:
+        return scheme_of(self.url)
+
+
+def scheme_of(url: str) -> str:
+    """The scheme in lower case; `file` for a path, and `stdin`."""
+    if url == STANDARD_INPUT:
+        return "stdin"
+    match = re.match(r"(device):|([a-z][a-z0-9+]*)://", url, re.IGNORECASE)
+    return (match[1] or match[2]).lower() if match else "file"
+
+
+def host_of(url: str) -> str:
+    try:
+        return urlsplit(url).hostname or ""
+    except ValueError:
+        return ""
+
+
+def redact(text: str) -> str:
+    """Every URL cut down to its scheme, host and port: a token may be in any other part."""
+    return _URL.sub(r"\1\2", text)
+
+
+class Stalled(AudioError):
+    """The source is open and gives no sound."""
+
+
+class Watch:
+    """Lets a blocking reader learn that it is no longer wanted, or has long been fruitless."""
+
+    def __init__(self, patience: Seconds) -> None:
+        self.cancelled = threading.Event()
+        self.title = ""
+        self.patience = self._usual_patience = patience
+        self.unbuffered = False
+        self._fed = time.monotonic()
+
+    def begin(self) -> None:
+        self.patience = self._usual_patience
+        self.feed()
+
+    def feed(self) -> None:
+        self._fed = time.monotonic()
+
+    def check(self) -> None:
+        if self.cancelled.is_set():
+            raise AudioError("it was stopped")
+        if time.monotonic() - self._fed > self.patience:
+            raise Stalled(f"no sound for {self.patience:g} s")
+
+    def wait(self, seconds: Seconds) -> None:
+        self.cancelled.wait(seconds)
+        self.check()

@@ -1,0 +1,160 @@
+"""Fetching over HTTP from radio servers, some of which do not quite speak it."""
+
+import base64
+import http.client
+import re
+import ssl
+import urllib.error
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, unquote, urljoin, urlsplit
+
+from monitor.audio.source import HTTP_SCHEMES, Source, Stalled, Watch, scheme_of
+from monitor.errors import AudioError
+
+_MOST_REDIRECTS = 6
+_TITLE = re.compile(rb"StreamTitle='(.*?)';", re.DOTALL)
+
+
+class _IcyLines:
+    """Makes SHOUTcast's status line, `ICY 200 OK`, read as HTTP's."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file
+
+    def readline(self, limit: int = -1) -> bytes:
+        line: bytes = self._file.readline(limit)
+        return b"HTTP/1.0" + line[3:] if line.startswith(b"ICY ") else line
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+
+class _Response(http.client.HTTPResponse):
+    def begin(self) -> None:
+        plain = self.fp
+        self.fp = _IcyLines(plain)  # type: ignore[assignment]
+        super().begin()
+        self.fp = plain
+
+
+class _Connection(http.client.HTTPConnection):
+    response_class = _Response
+
+
+class _SecureConnection(http.client.HTTPSConnection):
+    response_class = _Response
+
+
+@cache
+def _tls(ca_file: Path | None) -> ssl.SSLContext:
+    return ssl.create_default_context(cafile=ca_file)
+
+
+class _Handler(urllib.request.AbstractHTTPHandler):
+    http_request = https_request = urllib.request.AbstractHTTPHandler.do_request_
+
+    def __init__(self, ca_file: Path | None) -> None:
+        super().__init__()
+        self._ca_file = ca_file
+
+    def http_open(self, request: urllib.request.Request) -> http.client.HTTPResponse:
+        return self.do_open(_Connection, request)
+
+    def https_open(self, request: urllib.request.Request) -> http.client.HTTPResponse:
+        return self.do_open(_SecureConnection, request, context=_tls(self._ca_file))
+
+
+def headers_for(url: str, source: Source) -> dict[str, str]:
+    """The stream's headers and credentials go only to the host they were configured for."""
+    parts, home = urlsplit(url), urlsplit(source.url)
+    headers = {"User-Agent": "Namedrop"}
+    user, password = unquote(parts.username or ""), unquote(parts.password or "")
+    downgraded = home.scheme == "https" and parts.scheme != "https"
+    if (parts.hostname == home.hostname and not downgraded) or source.scheme == "file":
+        user = user or source.username or unquote(home.username or "")
+        password = password or source.password or unquote(home.password or "")
+        own = dict(source.headers)
+    else:
+        own = {k: v for k, v in source.headers if k.lower() in ("user-agent", "referer", "origin")}
+    if user or password:
+        headers["Authorization"] = (
+            "Basic " + base64.b64encode(f"{user}:{password}".encode()).decode()
+        )
+    return headers | {name.title(): value for name, value in own.items()}
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """Network errors as causes that never repeat the URL."""
+    try:
+        yield
+    except (OSError, http.client.HTTPException, ValueError) as error:
+        cause = error.reason if isinstance(error, urllib.error.URLError) else error
+        if isinstance(cause, TimeoutError):
+            raise Stalled("the server sends nothing") from error
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            raise AudioError(f"its certificate is not trusted ({cause.verify_message})") from error
+        if isinstance(cause, http.client.RemoteDisconnected | http.client.IncompleteRead):
+            raise AudioError("the server closed the connection") from error
+        raise AudioError(getattr(cause, "strerror", None) or type(cause).__name__) from error
+
+
+@dataclass(frozen=True)
+class Reply:
+    url: str
+    response: http.client.HTTPResponse
+
+    def chunks(self, watch: Watch) -> Iterator[bytes]:
+        """The body as it arrives, with any interleaved metadata taken out."""
+        with _explained():
+            interval = int(self.response.headers.get("icy-metaint", 0))
+            left = interval
+            while chunk := self.response.read1(min(left, 65536) if interval > 0 else 65536):
+                yield chunk
+                left -= len(chunk)
+                if interval > 0 and left == 0:
+                    left, size = interval, int.from_bytes(self.response.read(1))
+                    if title := _TITLE.search(self.response.read(16 * size)):
+                        watch.title = title[1].decode(errors="replace")[:200]
+
+
+def gather(chunks: Iterator[bytes], most: int, watch: Watch) -> bytes:
+    body = bytearray()
+    for chunk in chunks:
+        watch.check()
+        body += chunk
+        if len(body) > most:
+            raise AudioError(f"a playlist or segment is larger than {most // 10**6} MB")
+    return bytes(body)
+
+
+@contextmanager
+def fetch(url: str, source: Source, extra: dict[str, str] | None = None) -> Iterator[Reply]:
+    opener = urllib.request.OpenerDirector()
+    opener.add_handler(urllib.request.ProxyHandler())
+    opener.add_handler(_Handler(source.ca_file))
+    for _ in range(_MOST_REDIRECTS):
+        if scheme_of(url) not in HTTP_SCHEMES:
+            raise AudioError("it points to an address that is not HTTP, which is refused")
+        with _explained():
+            parts = urlsplit(url)
+            bare = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+            headers = headers_for(url, source) | (extra or {})
+            request = urllib.request.Request(quote(bare, "%/:=&?~#+!$,;'@()*[]"), headers=headers)
+            response = opener.open(request, timeout=source.stall_after)
+        with response:
+            if response.status in (301, 302, 303, 307, 308) and "location" in response.headers:
+                url = urljoin(url, response.headers["location"])
+                continue
+            if response.status not in (200, 206):
+                phrase = http.client.responses.get(response.status, "")
+                raise AudioError(f"the server answered {response.status} {phrase}".strip())
+            yield Reply(url, response)
+            return
+    raise AudioError("it redirects too many times")

@@ -1,0 +1,1 @@
+"""The phone inventory, distinctive features, spelling to sound and confusions."""

@@ -1,0 +1,91 @@
+"""Spelling to IPA through the eSpeak NG library, which is not thread-safe: one lock guards it."""
+
+import ctypes
+import re
+import threading
+from functools import cache
+
+import espeakng_loader
+
+_LOCK = threading.RLock()
+_SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _IPA = 2, 0x8000, 1, 2
+_LANGUAGE_SWITCH = re.compile(r"\([\w-]+\)")
+# eSpeak NG reads [[...]] as phoneme codes and control characters as commands.
+_MARKUP = re.compile(r"[\[\]<>\x00-\x1f]")
+_PREFERRED = {"en": "en-us", "fr": "fr-fr", "zh": "cmn", "no": "nb"}
+# Where a voice writes an allophone, or uses a symbol differently from the other voices.
+_NOTATION = {
+    "en": {"[ɾʔ]": "t", "ɐ": "ə", "a(?![ɪʊ])": "æ"},
+    "es": {"ð": "d"},
+    "ca": {"ð": "d"},
+    "eu": {"ð": "d"},
+    "ru": {"y": "ɨ", "ʌ": "a"},
+    **{code: {"ɪ": "i"} for code in ("it", "fi", "et", "lt", "mt", "ro")},
+}
+
+
+class _Voice(ctypes.Structure):
+    _fields_ = (
+        ("name", ctypes.c_char_p),
+        ("languages", ctypes.c_char_p),
+        ("identifier", ctypes.c_char_p),
+    )
+
+
+class _Engine:
+    def __init__(self) -> None:
+        self._library = ctypes.CDLL(espeakng_loader.get_library_path())
+        self._library.espeak_ListVoices.restype = ctypes.POINTER(ctypes.POINTER(_Voice))
+        self._library.espeak_TextToPhonemes.restype = ctypes.c_char_p
+        data = espeakng_loader.get_data_path().encode()
+        self._library.espeak_Initialize(_SYNCHRONOUS, 0, data, _DO_NOT_EXIT)
+        self._selected = ""
+        self.files: dict[str, bytes] = {}
+        for voice in self._library.espeak_ListVoices(None):
+            if not voice:
+                break
+            code = voice.contents.languages[1:].decode().lower()  # the first byte is a priority
+            self.files.setdefault(code, voice.contents.identifier)
+
+    def read(self, text: str, voice: str) -> str:
+        if voice != self._selected:
+            self._library.espeak_SetVoiceByName(self.files[voice])
+            self._selected = voice
+        cursor = ctypes.c_char_p(text.encode(errors="ignore"))
+        clauses = []
+        while cursor.value is not None:
+            clause = self._library.espeak_TextToPhonemes(ctypes.byref(cursor), _UTF8, _IPA)
+            clauses.append((clause or b"").decode(errors="ignore"))
+        return " ".join(clauses)
+
+
+@cache
+def _engine() -> _Engine:
+    return _Engine()
+
+
+def voices() -> list[str]:
+    """The language codes that eSpeak NG has rules for."""
+    with _LOCK:
+        return sorted(_engine().files)
+
+
+def voice_for(language: str) -> str | None:
+    """The voice that reads a language code such as `sw`, `pt-BR` or `sv-SE`, if there is one."""
+    code = language.lower().replace("_", "-")
+    base = code.split("-")[0]
+    known = voices()
+    choices = (code, _PREFERRED.get(base, base))
+    return next((choice for choice in choices if choice in known), None)
+
+
+def read(text: str, voice: str) -> str:
+    """`text` in IPA, as one of `voices()` says it."""
+    language = voice.split("-")[0]
+    if language == "sw":  # the voice spells out any word with ng' in it
+        text = text.replace("'", "")
+    with _LOCK:
+        ipa = _LANGUAGE_SWITCH.sub("", _engine().read(_MARKUP.sub(" ", text), voice))
+    for written, meant in _NOTATION.get(language, {}).items():
+        ipa = re.sub(written, meant, ipa)
+    return ipa.strip()

@@ -1,0 +1,74 @@
+"""Language codes, and the scripts that languages are written in."""
+
+import re
+import unicodedata
+from collections import Counter
+from difflib import get_close_matches
+
+from babel import Locale
+from babel.core import get_global
+
+from monitor.errors import NamedropError
+from monitor.phones import espeak
+
+UNDETERMINED = "und"
+LATIN = "Latn"
+_CODE = re.compile(r"[a-z]{2,4}(-[a-z0-9]{1,8})*")
+# By the first word of a letter's Unicode name: its script, and a voice that reads it.
+_SCRIPTS = {
+    "CYRILLIC": ("Cyrl", "ru"),
+    "ARABIC": ("Arab", "ar"),
+    "DEVANAGARI": ("Deva", "hi"),
+    "GREEK": ("Grek", "el"),
+    "HEBREW": ("Hebr", "he"),
+    "BENGALI": ("Beng", "bn"),
+    "GURMUKHI": ("Guru", "pa"),
+    "GUJARATI": ("Gujr", "gu"),
+    "ORIYA": ("Orya", "or"),
+    "TAMIL": ("Taml", "ta"),
+    "TELUGU": ("Telu", "te"),
+    "KANNADA": ("Knda", "kn"),
+    "MALAYALAM": ("Mlym", "ml"),
+    "SINHALA": ("Sinh", "si"),
+    "THAI": ("Thai", "th"),
+    "MYANMAR": ("Mymr", "my"),
+    "GEORGIAN": ("Geor", "ka"),
+    "ARMENIAN": ("Armn", "hy"),
+    "ETHIOPIC": ("Ethi", "am"),
+    "HANGUL": ("Kore", "ko"),
+    "HIRAGANA": ("Jpan", "ja"),
+    "KATAKANA": ("Jpan", "ja"),
+    "CJK": ("Hans", "cmn"),
+}
+
+
+def check_language(language: str) -> str:
+    """The code in lower case, if eSpeak NG or CLDR knows the language."""
+    code = language.strip().lower().replace("_", "-")
+    base, _, rest = code.partition("-")
+    if _CODE.fullmatch(code):
+        if code == UNDETERMINED or espeak.voice_for(code):
+            return code
+        alias = get_global("language_aliases").get(base, base).lower().split("_")[0]
+        if alias != UNDETERMINED and alias in get_global("likely_subtags"):
+            return f"{alias}-{rest}" if rest else alias
+    codes = {str(name).lower(): c for c, name in Locale("en").languages.items() if "_" not in c}
+    close = get_close_matches(code, codes, n=1, cutoff=0.8)
+    hint = f" For {close[0].title()}, use {codes[close[0]]!r}." if close else ""
+    raise NamedropError(
+        f"Unknown language {language!r}.{hint} Give an ISO 639 code such as en, sw or pt-BR, "
+        "or 'und' to read names by their Latin spelling."
+    )
+
+
+def script_of_language(language: str) -> str:
+    base = language.split("-")[0]
+    likely = get_global("likely_subtags").get({"cmn": "zh"}.get(base, base), "und_Latn")
+    return str(likely.split("_")[1])
+
+
+def script_of_text(text: str) -> tuple[str, str | None]:
+    """The script of most of the letters, and a voice for it unless it is Latin or unknown."""
+    names = Counter(unicodedata.name(c, "?").split()[0] for c in text if c.isalpha())
+    name = names.most_common(1)[0][0] if names else "LATIN"
+    return (LATIN, None) if name == "LATIN" else _SCRIPTS.get(name, (name, None))
