@@ -1,0 +1,1 @@
+"""Log-mel features, the shared encoder, the tier heads and the packs that hold them."""

@@ -1,0 +1,71 @@
+"""A small builder of ONNX graphs whose matrix products are int8."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from onnx import TensorProto, helper, numpy_helper
+
+Array = NDArray[Any]
+_CONTRIB = ("DynamicQuantizeMatMul", "MultiHeadAttention", "Gelu")
+# Seven bits, not eight: processors without VNNI saturate on full-range weights, and the heads
+# must hear the same features on every machine.
+_LARGEST_WEIGHT = 63
+
+
+class Graph:
+    """Operators are added in order; each method returns the name of its output."""
+
+    def __init__(self) -> None:
+        self._nodes: list[Any] = []
+        self._constants: list[Any] = []
+
+    def _name(self, value: str | Array) -> str:
+        if isinstance(value, str):
+            return value
+        name = f"constant{len(self._constants)}"
+        self._constants.append(numpy_helper.from_array(np.ascontiguousarray(value), name))
+        return name
+
+    def op(self, kind: str, *inputs: str | Array, **attributes: Any) -> str:
+        output = f"{kind}{len(self._nodes)}"
+        domain = "com.microsoft" if kind in _CONTRIB else ""
+        names = [self._name(value) for value in inputs]
+        self._nodes.append(helper.make_node(kind, names, [output], domain=domain, **attributes))
+        return output
+
+    def linear(self, source: str, weight: Array, bias: Array) -> str:
+        """`source @ weight.T + bias`, with the weights quantised for each output channel."""
+        scale = np.maximum(np.abs(weight).max(axis=1), 1e-8) / _LARGEST_WEIGHT
+        quantised = np.round(weight.T / scale).astype(np.int8)
+        return self.op(
+            "DynamicQuantizeMatMul",
+            source,
+            quantised,
+            scale.astype(np.float32),
+            "",
+            bias.astype(np.float32),
+        )
+
+    def normalise(self, source: str, width: int) -> str:
+        """Layer normalisation with no gain or shift: fold those into the next product."""
+        return self.op("LayerNormalization", source, np.ones(width, np.float32), epsilon=1e-5)
+
+    def slice(self, source: str, axis: int, start: int, stop: int, step: int = 1) -> str:
+        return self.op("Slice", source, *(np.array([n]) for n in (start, stop, axis, step)))
+
+    def serialise(self, source: str, width: int, outputs: Sequence[str]) -> bytes:
+        """The model from `source`, `(1, frames, width)`, to `outputs`."""
+        graph = helper.make_graph(
+            self._nodes,
+            "namedrop",
+            [helper.make_tensor_value_info(source, TensorProto.FLOAT, [1, "frames", width])],
+            [helper.make_tensor_value_info(name, TensorProto.FLOAT, None) for name in outputs],
+            self._constants,
+        )
+        opsets = [helper.make_opsetid("", 17), helper.make_opsetid("com.microsoft", 1)]
+        model: bytes = helper.make_model(
+            graph, opset_imports=opsets, ir_version=8
+        ).SerializeToString()
+        return model

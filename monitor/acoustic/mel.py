@@ -1,0 +1,42 @@
+"""Whisper's log-mel features, made independent of level."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.clock import SAMPLE_RATE, Samples
+
+BANDS = 80
+_FFT, _HOP = 400, 160
+# Each window's loudest bin is moved to this log10 power, typical of Whisper's training speech.
+_PEAK = 1.2
+_RANGE = 8.0
+
+
+@cache
+def _filters() -> NDArray[np.float32]:
+    """Slaney's mel triangles, `(bins, bands)`: linear to 1 kHz (15 mel), logarithmic above."""
+    step = np.log(6.4) / 27
+    mels = np.linspace(0, 15 + np.log(SAMPLE_RATE / 2000) / step, BANDS + 2)
+    edges = np.where(mels < 15, mels * 200 / 3, 1000 * np.exp((mels - 15) * step))
+    hertz = np.fft.rfftfreq(_FFT, 1 / SAMPLE_RATE)
+    triangles = [
+        np.interp(hertz, edges[band : band + 3], [0, 2 / (edges[band + 2] - edges[band]), 0])
+        for band in range(BANDS)
+    ]
+    return np.stack(triangles, axis=1).astype(np.float32)
+
+
+_TAPER = np.hanning(_FFT + 1)[:-1].astype(np.float32)
+
+
+def log_mel(sound: Samples) -> NDArray[np.float32]:
+    """`(samples // 160, BANDS)` features: two for each frame of the clock."""
+    padded = np.pad(sound, _FFT // 2, mode="reflect")
+    slices = np.lib.stride_tricks.sliding_window_view(padded, _FFT)[::_HOP][: len(sound) // _HOP]
+    spectrum = np.fft.rfft(slices * _TAPER)
+    power = spectrum.real**2 + spectrum.imag**2
+    level = np.log10(np.maximum(power @ _filters(), 1e-14))
+    features: NDArray[np.float32] = (np.maximum(level - level.max(), -_RANGE) + _PEAK + 4) / 4
+    return features

@@ -1,0 +1,50 @@
+"""ONNX Runtime sessions, over graphs that are built once and cached on disk."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import onnxruntime
+
+from monitor.errors import NamedropError
+
+DEFAULT_PROVIDER = "CPUExecutionProvider"
+
+
+def cache_folder() -> Path:
+    if folder := os.environ.get("NAMEDROP_CACHE_DIR"):
+        return Path(folder)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "namedrop"
+
+
+def _remember(path: Path, model: bytes) -> None:
+    with suppress(OSError):  # without a cache the next start is slower, and that is all
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(model)
+        Path(file.name).chmod(0o644)
+        Path(file.name).replace(path)
+
+
+def open_session(
+    name: str, build: Callable[[], bytes], provider: str = DEFAULT_PROVIDER
+) -> onnxruntime.InferenceSession:
+    """A single-threaded session: callers run several windows at once, and no thread spins."""
+    available = onnxruntime.get_available_providers()
+    if provider not in available:
+        raise NamedropError(
+            f"ONNX Runtime has no execution provider {provider!r}. "
+            f"Choose one of {', '.join(available)}, or install a build that has it."
+        )
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_mem_pattern = False  # it would keep a plan for every window length
+    options.log_severity_level = 3
+    path = cache_folder() / f"{name}.onnx"
+    with suppress(Exception):  # absent or damaged: ONNX Runtime's errors share no base class
+        return onnxruntime.InferenceSession(path.read_bytes(), options, [provider])
+    model = build()
+    _remember(path, model)
+    return onnxruntime.InferenceSession(model, options, [provider])

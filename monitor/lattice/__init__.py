@@ -1,0 +1,1 @@
+"""The lattice record, the decoder that makes it and its OpenFst form."""

@@ -1,0 +1,1 @@
+"""The incremental matcher, fusion of tiers and calibration."""

@@ -1,0 +1,39 @@
+"""From a match's evidence to the probability that it is right: a logistic model."""
+
+import numpy as np
+
+from monitor.matching import evidence as e
+from monitor.matching.tokens import Floats
+
+# Scores are calibrated for a name said this often. A rarer name is right less often at the same
+# score, because its false matches are as many and its true ones fewer.
+MENTIONS_PER_HOUR = 2.0
+DEFAULT_THRESHOLD = 0.5
+
+
+def terms(evidence: Floats) -> Floats:
+    """`(matches, evidence)` as the model's inputs, each near 1 in size."""
+    match, phones = evidence[:, e.MATCH], evidence[:, e.PHONES]
+    pace = np.log(evidence[:, e.FRAMES] / np.maximum(phones - 1, 1) / 3.5)
+    columns = (
+        np.ones(len(evidence)),
+        match / 5,
+        match / phones * 2,
+        np.log(phones / 7) * 2,
+        np.log(evidence[:, e.SURPRISAL] / 20) * 2,
+        evidence[:, e.WORD_START] / 2,
+        evidence[:, e.WORD_END] / 2,
+        evidence[:, e.WORST] / 3,
+        pace * 3,
+        pace**2 * 5,
+        evidence[:, e.CLARITY] / phones * 3,
+        evidence[:, e.RIVAL] / 5,
+    )
+    return np.stack(columns, axis=1)
+
+
+def probability(evidence: Floats, coefficients: Floats) -> Floats:
+    odds = (terms(evidence) * coefficients).sum(axis=1)
+    # Past 10 the odds are squeezed, so that the surest matches still differ in a float.
+    squeezed = np.where(odds > 10, 10 + np.log1p(np.abs(odds - 10)), np.maximum(odds, -200))
+    return np.asarray(1 / (1 + np.exp(-squeezed)))

@@ -1,0 +1,183 @@
+"""The second pass: a close look at one match, giving the evidence that is calibrated."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from monitor.matching.alignment import best_path, peaks, total_weight
+from monitor.matching.frames import LONGEST_GAP, LONGEST_PHONE, OVERDUE, TIER_EDGES
+from monitor.matching.tokens import Floats
+from monitor.phones.inventory import BLANK, BOUNDARY, BROAD_OF
+from monitor.watchlist.network import Integers, Paths
+
+EVIDENCE = (
+    "match",  # log probability of the string, the tiers fused
+    "phones",
+    "surprisal",  # of the string, under the trigram model
+    "word_start",  # log probability of a word boundary before it
+    "word_end",
+    "worst_phone",  # log weight of the phone that is least there
+    "frames",
+    "clarity",  # log probability of the best path over the same frames
+    "rival",  # log weight of the common words that fit best
+)
+MATCH, PHONES, SURPRISAL, WORD_START, WORD_END, WORST, FRAMES, CLARITY, RIVAL = range(len(EVIDENCE))
+HYBRID, DYNAMIC, WEIGHTED = range(3)
+
+_TIERS = len(TIER_EDGES) - 1
+_CLASS = np.array(BROAD_OF)
+_TINY = 1e-60
+_NO_BOUNDARY = 0.003
+# Among a term's pronunciations, a nat of surprisal makes up for this much of a worse match.
+_SURPRISAL_CREDIT = 0.3
+
+
+class Scoring(NamedTuple):
+    """A pack's tables for one network and method. Rows are units, then phones in context."""
+
+    arcs: NDArray[np.float32]
+    shares: Floats
+    context_row: Integers
+    """`[phone, left class, right class]`, or -1."""
+    trigram: NDArray[np.float32]
+    tier_weights: Floats
+    phone_weights: Floats
+    algorithm: int
+
+
+@njit(cache=True, nogil=True)
+def _rows(scoring: Scoring, phones: Integers, units: Integers) -> NDArray[np.int64]:
+    """Each unit's row of arcs, in context where there is one; the blank's row comes last."""
+    rows = np.full(len(units) + 1, BLANK)
+    for k in range(len(units)):
+        left = _CLASS[phones[k - 1]] if k else BOUNDARY
+        right = _CLASS[phones[k + 1]] if k + 1 < len(units) else BOUNDARY
+        row = scoring.context_row[phones[k], left, right]
+        rows[k] = row if row >= 0 and units[k] == phones[k] else units[k]
+    return rows
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _weights(
+    scoring: Scoring, rows: NDArray[np.int64], frames: NDArray[np.float32], quiet: Integers
+) -> Floats:
+    """`(tiers + 1, frames, rows)`: each row's weight in each tier, and last in the hybrid."""
+    arcs = np.ascontiguousarray(scoring.arcs[rows].T)
+    weights = np.zeros((_TIERS + 1, len(frames), len(rows)))
+    for frame in range(len(frames)):
+        for tier in range(_TIERS):
+            for column in range(TIER_EDGES[tier], TIER_EDGES[tier + 1]):
+                if frames[frame, column] > 0:
+                    for k in range(len(rows)):
+                        weights[tier, frame, k] += frames[frame, column] * arcs[column, k]
+            for k in range(len(rows)):
+                longest = LONGEST_PHONE if rows[k] == BLANK else LONGEST_GAP
+                if rows[k] <= BOUNDARY and quiet[frame] > longest:
+                    weights[tier, frame, k] *= OVERDUE
+                weights[_TIERS, frame, k] += scoring.shares[rows[k], tier] * weights[tier, frame, k]
+    return weights
+
+
+@njit(cache=True, nogil=True)
+def _fused(
+    scoring: Scoring, phones: Integers, weights: Floats, repeated: NDArray[np.bool_]
+) -> float:
+    """Algorithm C searches the hybrid lattice; A and B search each tier and weigh the scores."""
+    mix = np.zeros(_TIERS + 1)
+    if scoring.algorithm == HYBRID:
+        mix[_TIERS] = 1
+    for tier in range(_TIERS):
+        if scoring.algorithm == WEIGHTED:
+            mix[tier] = scoring.tier_weights[tier]
+        elif scoring.algorithm == DYNAMIC:
+            mix[tier] = scoring.phone_weights[tier][phones[phones != BOUNDARY]].sum()
+    fused = 0.0
+    for view in np.flatnonzero(mix):
+        total = total_weight(weights[view, :, :-1], weights[view, :, -1], repeated)
+        fused += mix[view] * np.log(total + _TINY)
+    return float(fused / mix.sum())
+
+
+@njit(cache=True, nogil=True)
+def surprisal(trigram: NDArray[np.float32], phones: Integers) -> float:
+    total, before, previous = 0.0, BOUNDARY, BOUNDARY
+    for phone in phones:
+        total += trigram[before, previous, phone]
+        before, previous = previous, phone
+    return float(total + trigram[before, previous, BOUNDARY])
+
+
+@njit(cache=True, nogil=True)
+def _mixed(scoring: Scoring, frames: NDArray[np.float32], symbol: int) -> Floats:
+    """The probability in each frame of the blank or the boundary, which every tier has."""
+    total = np.zeros(len(frames))
+    for tier in range(_TIERS):
+        total += scoring.shares[BLANK, tier] * frames[:, TIER_EDGES[tier] + symbol]
+    return total
+
+
+@njit(cache=True, nogil=True)
+def _boundary(passing: Floats, boundary: Floats) -> float:
+    """The log probability that the frames end in a boundary, or hold nothing at all."""
+    probability = 1.0
+    for frame in range(len(passing)):
+        probability = min(boundary[frame] + probability * passing[frame], 1.0)
+    return float(np.log(probability + _NO_BOUNDARY))
+
+
+@njit(cache=True, nogil=True)
+def _clarity(scoring: Scoring, frames: NDArray[np.float32]) -> float:
+    total = 0.0
+    for tier in range(_TIERS):
+        if scoring.shares[BLANK, tier] > 0:
+            for frame in range(len(frames)):
+                best = frames[frame, TIER_EDGES[tier] : TIER_EDGES[tier + 1]].max()
+                total += scoring.shares[BLANK, tier] * np.log(best + _TINY)
+    return total
+
+
+@njit(cache=True, nogil=True)
+def examine(
+    scoring: Scoring, paths: Paths, term: int, frames: NDArray[np.float32], quiet: Integers
+) -> tuple[int, NDArray[np.int64], Floats, Floats, Floats]:
+    """Fits each pronunciation of a term to the frames, and describes the best.
+
+    Returns its path, the frame and the weight of each unit, the evidence, and the tiers' shares.
+    """
+    evidence = np.zeros(len(EVIDENCE))
+    best, chosen = -np.inf, paths.of_term[term]
+    weights, repeated = np.zeros((0, 0, 0)), np.zeros(0, np.bool_)
+    for path in range(paths.of_term[term], paths.of_term[term + 1]):
+        phones = paths.phone[paths.start[path] : paths.start[path + 1]]
+        units = paths.unit[paths.start[path] : paths.start[path + 1]]
+        its_weights = _weights(scoring, _rows(scoring, phones, units), frames, quiet)
+        its_repeats = units == np.roll(units, 1)
+        match = _fused(scoring, phones, its_weights, its_repeats) - paths.penalty[path]
+        surprise = surprisal(scoring.trigram, phones)
+        if match + _SURPRISAL_CREDIT * surprise > best:
+            best, chosen = match + _SURPRISAL_CREDIT * surprise, path
+            weights, repeated = its_weights, its_repeats
+            evidence[MATCH], evidence[SURPRISAL] = match, surprise
+
+    units = paths.unit[paths.start[chosen] : paths.start[chosen + 1]]
+    hybrid = weights[_TIERS]
+    scores = np.log(hybrid + _TINY)
+    inner, blanks = np.ascontiguousarray(scores[:, :-1]), scores[:, -1].copy()
+    at = peaks(inner, best_path(inner, blanks, repeated, False)[1])
+    heard, shares = np.ones(len(units)), np.zeros(_TIERS)
+    for k in np.flatnonzero(units != BOUNDARY):
+        heard[k] = hybrid[at[k], k] + _TINY
+        shares += scoring.shares[units[k]] * (weights[:_TIERS, at[k], k] + _TINY)
+    first, last = at[0], at[-1]
+    blank, boundary = _mixed(scoring, frames, BLANK), _mixed(scoring, frames, BOUNDARY)
+    evidence[PHONES] = (units != BOUNDARY).sum()
+    evidence[WORD_START] = _boundary((blank + hybrid[:, 0])[:first], boundary[:first])
+    evidence[WORD_END] = _boundary(
+        (blank + hybrid[:, -2])[:last:-1].copy(), boundary[:last:-1].copy()
+    )
+    evidence[WORST] = np.log(heard.min())
+    evidence[FRAMES] = last - first + 1
+    evidence[CLARITY] = _clarity(scoring, frames[first : last + 1])
+    return chosen, at, heard, evidence, shares / shares.sum()

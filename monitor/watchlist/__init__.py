@@ -1,0 +1,1 @@
+"""Reading watchlists and compiling them into pronunciation networks."""

@@ -1,0 +1,50 @@
+"""What a watchlist holds."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from monitor.clock import Seconds
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A name and all the ways it may be said. Every one of them reports under `name`."""
+
+    name: str
+    watchlist: str = ""
+    aliases: tuple[str, ...] = ()
+    ipa: tuple[str, ...] = ()
+    sounds_like: tuple[str, ...] = ()
+    language: str | None = None
+    examples: tuple[Path, ...] = ()
+    threshold: float | None = None
+    cooldown: Seconds | None = None
+    streams: tuple[str, ...] = ()
+    tags: tuple[str, ...] = ()
+    not_words: tuple[str, ...] = ()
+
+    def covers(self, stream: str) -> bool:
+        return not self.streams or stream in self.streams
+
+
+@dataclass(frozen=True)
+class Pronunciation:
+    phones: tuple[int, ...]
+    origin: str
+    """Where it came from: a voice, `latin`, `ipa`, `example`, and so on."""
+    loose: bool = False
+    """Whether it is another language's reading, whose sounds a speaker will bend to their own."""
+    penalty: float = 0.0
+    """Nats against it, for being the less usual way to say the name."""
+    choices: tuple[tuple[tuple[int, float], ...], ...] = ()
+    """For a recorded example: at each phone, the phones heard there and their weights."""
+
+
+@dataclass(frozen=True)
+class Term:
+    """One spelling of an entry with its pronunciations. A veto is one of its `not` words."""
+
+    entry: Entry
+    spelling: str
+    pronunciations: tuple[Pronunciation, ...]
+    veto: bool = False

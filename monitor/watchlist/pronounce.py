@@ -1,0 +1,146 @@
+"""From an entry's spellings to the pronunciations that are listened for."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from anyascii import anyascii
+
+from monitor.phones.capitals import ways_to_read
+from monitor.phones.inventory import BOUNDARY, Phones, fold
+from monitor.phones.languages import LATIN, UNDETERMINED, script_of_text
+from monitor.phones.speller import Speller, default_speller
+from monitor.watchlist.entry import Entry, Pronunciation, Term
+
+# Nats against another language's reading. More cuts false alerts, and misses foreign names.
+_FOREIGN = 1.0
+_REPEATED_WORD = 1.0
+_ACCENTS = {"en": ("en-us", "en-gb"), "es": ("es", "es-419"), "pt": ("pt", "pt-br")}
+# No match is longer than ten seconds, so neither is any pronunciation.
+MOST_PHONES = 120
+
+Translate = Callable[[str], Sequence[str]]
+Exemplify = Callable[[Path], Pronunciation]
+_Spelling = tuple[str, str | None]
+"""A text, and the language that it comes from if that is known."""
+_Spoken = dict[_Spelling, tuple[Pronunciation, ...]]
+
+
+def _with_repeats(pronunciation: Pronunciation) -> Iterator[Pronunciation]:
+    """Each inner word said twice. A repeated first or last word leaves the name whole anyway."""
+    words = bytes(pronunciation.phones).split(bytes([BOUNDARY]))
+    for place in range(1, len(words) - 1 if len(words) <= 6 else 0):
+        phones = tuple(bytes([BOUNDARY]).join([*words[: place + 1], *words[place:]]))
+        penalty = pronunciation.penalty + _REPEATED_WORD
+        yield replace(pronunciation, phones=phones, origin="repeat", penalty=penalty)
+
+
+def _distinct(pronunciations: Iterable[Pronunciation]) -> tuple[Pronunciation, ...]:
+    first: dict[Phones, Pronunciation] = {}
+    for pronunciation in pronunciations:
+        if 0 < len(pronunciation.phones) <= MOST_PHONES:
+            first.setdefault(pronunciation.phones, pronunciation)
+    return tuple(first.values())
+
+
+class _Reading(NamedTuple):
+    speller: Speller
+    text: str
+    loose: bool
+    penalty: float = 0.0
+
+
+class Pronouncer:
+    """Pronounces entries for streams in one language, and remembers the last list it was given."""
+
+    def __init__(
+        self,
+        speller: Speller,
+        translate: Translate = lambda _: (),
+        exemplify: Exemplify | None = None,
+    ) -> None:
+        self.speller, self._translate, self._exemplify = speller, translate, exemplify
+        self._script = speller.script
+        accents = _ACCENTS.get(speller.origin.split("-")[0], ())
+        self._accents = [default_speller(voice) for voice in accents if voice != speller.origin]
+        self._known: dict[Entry, list[Term]] = {}
+
+    def terms(self, entries: Sequence[Entry], *, remember: bool = True) -> list[Term]:
+        known = self._known
+        new = {entry: self._spellings(entry) for entry in entries if entry not in known}
+        spoken = self._pronounce({key for spellings in new.values() for key in spellings})
+        written = {e: known[e] if e in known else self._written(e, new[e], spoken) for e in entries}
+        if remember:
+            self._known = written
+        return [
+            term for e, terms in written.items() for term in (*terms, *self._recorded(e, terms))
+        ]
+
+    def _recorded(self, entry: Entry, written: list[Term]) -> list[Term]:
+        if not (entry.examples and self._exemplify):
+            return []
+        owner = written[0].entry if written else entry  # an entry's terms share one object
+        return [Term(owner, entry.name, tuple(map(self._exemplify, entry.examples)))]
+
+    def _spellings(self, entry: Entry) -> list[_Spelling]:
+        """The name, its aliases and their translations; then respellings and `not` words."""
+        own = (entry.name, *entry.aliases)
+        translations = (t for spelling in own for t in self._translate(spelling) if t not in own)
+        return [
+            *((spelling, entry.language) for spelling in own),
+            *((spelling, self.speller.language) for spelling in dict.fromkeys(translations)),
+            *((spelling, None) for spelling in (*entry.sounds_like, *entry.not_words)),
+        ]
+
+    @staticmethod
+    def _written(entry: Entry, spellings: list[_Spelling], spoken: _Spoken) -> list[Term]:
+        count = len(spellings) - len(entry.sounds_like) - len(entry.not_words)
+        said = {key[0]: spoken[key] for key in spellings[:count]}
+        given = [Pronunciation(fold(ipa), "ipa") for ipa in entry.ipa]
+        for respelling in entry.sounds_like:
+            given += [replace(p, origin="sounds_like") for p in spoken[respelling, None]]
+        if given:
+            said[entry.name] = _distinct([*given, *said[entry.name]])
+        terms = [Term(entry, spelling, its) for spelling, its in said.items()]
+        terms += [Term(entry, word, spoken[word, None], veto=True) for word in entry.not_words]
+        return [term for term in terms if term.pronunciations]
+
+    def _pronounce(self, spellings: set[_Spelling]) -> _Spoken:
+        plans = {
+            (text, language): [
+                r for way in ways_to_read(text) for r in self._readings(way, language)
+            ]
+            for text, language in spellings
+        }
+        # One voice at a time: changing voice costs eSpeak NG more than reading many names.
+        jobs = {(r.speller, r.text) for plan in plans.values() for r in plan}
+        phones = {job: job[0].phones(job[1]) for job in sorted(jobs, key=lambda j: j[0].origin)}
+        spoken = {}
+        for spelling, plan in plans.items():
+            plain = _distinct(
+                Pronunciation(phones[r.speller, r.text], r.speller.origin, r.loose, r.penalty)
+                for r in plan
+            )
+            repeats = (repeat for p in plain[:1] for repeat in _with_repeats(p))
+            spoken[spelling] = _distinct([*plain, *repeats])
+        return spoken
+
+    def _readings(self, text: str, language: str | None) -> Iterator[_Reading]:
+        script, script_voice = script_of_text(text)
+        romanised = text if script == LATIN else anyascii(text)
+        native = script == self._script or self.speller.origin in ("rules", "dictionary")
+        if native or self._script == LATIN:
+            guessed = self.speller.origin == "latin" or not native
+            for speller in (self.speller, *self._accents):
+                yield _Reading(speller, text if native else romanised, guessed)
+        if language == self.speller.language and native:
+            return
+        if language and default_speller(language).script == script:
+            yield _Reading(default_speller(language), text, True)
+        elif script_voice and not native:
+            yield _Reading(default_speller(script_voice), text, True)
+        penalty = _FOREIGN if native or script != LATIN else 0.0
+        yield _Reading(default_speller(UNDETERMINED), romanised, True, penalty)
+        for voice in _ACCENTS["en"]:
+            yield _Reading(default_speller(voice), romanised, True, _FOREIGN)
