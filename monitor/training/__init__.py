@@ -1,0 +1,1 @@
+"""Corpora and the fitting of packs: the only place that imports torch."""

@@ -1,0 +1,93 @@
+"""Encoder features of the training speech, made in the windows used live and cached on disk."""
+
+import hashlib
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.acoustic.encoder import ENCODER, Encoder
+from monitor.audio.effects import fitted
+from monitor.audio.segmenter import FILE_PACE, LIVE_PACES, Segmenter
+from monitor.clock import FRAME_SAMPLES, SAMPLE_RATE, Samples
+from monitor.training.augment import Augmenter
+from monitor.training.utterances import Utterance
+
+Features = NDArray[np.float16]
+"""`(frames, WIDTH)`."""
+
+# Utterances are joined into recordings of this many, so windows straddle them as on the air.
+_JOINED = 8
+# Short windows cost twice as much to encode, so they get the smaller share.
+_PACES = (FILE_PACE, FILE_PACE, LIVE_PACES[3], LIVE_PACES[2], LIVE_PACES[1], LIVE_PACES[0])
+
+
+@dataclass(frozen=True)
+class Take:
+    """One rendering of a corpus: each utterance, and a stretch of no speech for each group."""
+
+    speech: list[Features]
+    nothing: list[Features]
+
+
+def _encode(encoder: Encoder, sounds: Sequence[Samples], pace: int) -> list[Features]:
+    sizes = [len(sound) // FRAME_SAMPLES for sound in sounds]
+    joined = np.concatenate(
+        [fitted(s, n * FRAME_SAMPLES) for s, n in zip(sounds, sizes, strict=True)]
+    )
+    segmenter = Segmenter(_PACES[pace % len(_PACES)])
+    windows = segmenter.push(joined) + segmenter.flush()
+    features = np.concatenate([encoder(w.sound)[w.kept] for w in windows]).astype(np.float16)
+    return np.split(features, np.cumsum(sizes)[:-1])
+
+
+class Renderer:
+    """Take 0 is the speech as recorded; every later take is damaged in its own way."""
+
+    def __init__(self, encoder: Encoder, backgrounds: Sequence[Samples], cache: Path) -> None:
+        self._encoder, self._backgrounds, self._cache = encoder, backgrounds, cache
+
+    def take(
+        self, utterances: Sequence[Utterance], number: int, advance: Callable[[int], None]
+    ) -> Take:
+        digest = hashlib.sha256(f"{ENCODER} {number}".encode())
+        for sound in (*self._backgrounds, *(utterance.sound for utterance in utterances)):
+            digest.update(sound[::997].tobytes())
+        path = self._cache / digest.hexdigest()[:20]
+        sizes_path = path.with_suffix(".npy")
+        if sizes_path.exists():
+            advance(len(utterances))
+        else:
+            np.save(sizes_path, self._render(utterances, number, path, advance))
+        sizes = np.load(sizes_path)
+        stored = np.asarray(np.memmap(path, np.float16, "r")).reshape(sizes.sum(), -1)
+        pieces = np.split(stored, np.cumsum(sizes)[:-1])
+        return Take([p for n, p in enumerate(pieces) if n % (_JOINED + 1)], pieces[:: _JOINED + 1])
+
+    def _render(
+        self,
+        utterances: Sequence[Utterance],
+        number: int,
+        path: Path,
+        advance: Callable[[int], None],
+    ) -> list[int]:
+        def group(first: int) -> list[Features]:
+            augmenter = Augmenter(self._backgrounds, (number, first))
+            sounds = [utterance.sound for utterance in utterances[first : first + _JOINED]]
+            sounds.insert(0, augmenter.background(2 * SAMPLE_RATE))
+            if number:
+                sounds = [augmenter.damage(sound) for sound in sounds]
+            return _encode(self._encoder, sounds, first // _JOINED + number)
+
+        sizes = []
+        self._cache.mkdir(parents=True, exist_ok=True)
+        with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool, path.open("wb") as file:
+            for pieces in pool.map(group, range(0, len(utterances), _JOINED)):
+                file.writelines(piece.tobytes() for piece in pieces)
+                sizes += [len(piece) for piece in pieces]
+                advance(len(pieces) - 1)
+        return sizes

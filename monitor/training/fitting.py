@@ -1,0 +1,131 @@
+"""Fitting a head to cached features with the CTC loss."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from monitor.acoustic.encoder import WIDTH
+from monitor.acoustic.head import Weights
+from monitor.phones.inventory import BOUNDARY, BROAD_OF, Phones
+from monitor.training.features import Features, Take
+from monitor.training.network import Network
+
+_BATCH_FRAMES = 4096
+_BROAD_WEIGHT = 0.25
+# An utterance that costs this many times the running mean probably has the wrong transcript.
+_OUTLIER = 2.5
+_MASKS, _MASK_FRAMES = 40, 4
+
+_Example = tuple[Features, Phones]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    epochs: int
+    rate: float
+    batch_frames: int = _BATCH_FRAMES
+
+
+def _batches(
+    takes: Sequence[Take], labels: dict[int, Phones], schedule: Schedule, epoch: int
+) -> Iterator[list[_Example]]:
+    """One pass over the utterances, each from the next of its takes, with some non-speech."""
+    examples = [
+        (takes[(index + epoch) % len(takes)].speech[index], (*phones, BOUNDARY))
+        for index, phones in labels.items()
+    ]
+    rng = np.random.default_rng(epoch)
+    nothing = takes[epoch % len(takes)].nothing
+    pool: list[_Example] = [*examples, *((features, ()) for features in nothing)]
+    batch: list[_Example] = []
+    frames = 0
+    for position in rng.permutation(len(pool)):
+        if batch and frames + len(pool[position][0]) > schedule.batch_frames:
+            yield batch
+            batch, frames = [], 0
+        batch.append(pool[position])
+        frames += len(pool[position][0])
+    yield batch
+
+
+def _ctc(logits: Tensor, sizes: list[int], labels: Sequence[Sequence[int]]) -> Tensor:
+    pieces = logits[: sum(sizes)].log_softmax(-1).split(sizes)
+    targets = torch.tensor([symbol for label in labels for symbol in label], dtype=torch.long)
+    return functional.ctc_loss(
+        torch.nn.utils.rnn.pad_sequence(list(pieces)),
+        targets,
+        torch.tensor(sizes),
+        torch.tensor([len(label) for label in labels]),
+        reduction="none",
+        zero_infinity=True,
+    )
+
+
+def _losses(network: Network, batch: list[_Example]) -> Tensor:
+    """Each example's loss. They run end to end, padded to one of a few lengths for speed."""
+    sizes = [len(features) for features, _ in batch]
+    joined = np.zeros((-(-sum(sizes) // 256) * 256, WIDTH), np.float16)
+    np.concatenate([features for features, _ in batch], out=joined[: sum(sizes)])
+    features = torch.from_numpy(joined).float()
+    for start in torch.randint(len(joined), (_MASKS * len(joined) // _BATCH_FRAMES,)).tolist():
+        features[start : start + _MASK_FRAMES] = network.mean
+    with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
+        phones, broad = network(features)
+    labels = [label for _, label in batch]
+    classes = [[BROAD_OF[phone] for phone in label] for label in labels]
+    return _ctc(phones, sizes, labels) + _BROAD_WEIGHT * _ctc(broad, sizes, classes)
+
+
+def _fresh(take: Take) -> Network:
+    network = Network()
+    sample = np.concatenate(take.speech[:: len(take.speech) // 300 + 1]).astype(np.float32)
+    network.mean[:] = torch.from_numpy(sample.mean(axis=0))
+    network.scale[:] = torch.from_numpy(1 / (sample.std(axis=0) + 1e-3))
+    return network
+
+
+def _optimisers(network: Network) -> list[torch.optim.Optimizer]:
+    """Muon for the hidden matrices, which it fits in far fewer passes; AdamW for the rest."""
+    named = dict(network.named_parameters())
+    hidden = [n for n in named if n.endswith(("up.weight", "down.weight", "project.weight"))]
+    return [
+        torch.optim.Muon(
+            [named[n] for n in hidden], weight_decay=0.1, adjust_lr_fn="match_rms_adamw"
+        ),
+        torch.optim.AdamW([named[n] for n in named if n not in hidden], weight_decay=0.01),
+    ]
+
+
+def fit(
+    takes: Sequence[Take],
+    labels: dict[int, Phones],
+    schedule: Schedule,
+    start: Weights | None,
+    after_epoch: Callable[[Weights, float], None],
+) -> Weights:
+    """Fit the utterances whose indices `labels` holds, from `start` or from nothing."""
+    torch.manual_seed(0)
+    network = Network.from_weights(start) if start else _fresh(takes[0])
+    optimisers = _optimisers(network)
+    steps = sum(1 for e in range(schedule.epochs) for _ in _batches(takes, labels, schedule, e))
+    step, usual = 0, 10.0
+    for epoch in range(schedule.epochs):
+        for batch in _batches(takes, labels, schedule, epoch):
+            step += 1
+            rate = schedule.rate * min(step / (0.03 * steps), 1, (1.01 - step / steps) / 0.7)
+            losses = _losses(network, batch)
+            lengths = torch.tensor([len(label) for _, label in batch])
+            usual += 0.05 * (float(losses.detach().sum()) / max(int(lengths.sum()), 1) - usual)
+            trusted = (lengths == 0) | (losses < _OUTLIER * max(usual, 0.8) * (lengths + 5))
+            torch.autograd.backward((losses * trusted).sum() / schedule.batch_frames)
+            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+            for optimiser in optimisers:
+                optimiser.param_groups[0]["lr"] = rate
+                optimiser.step()
+                optimiser.zero_grad()
+        after_epoch(network.weights(), usual)
+    return network.weights()

@@ -1,0 +1,238 @@
+"""Making a language pack, and the universal pack that it starts from."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from monitor.acoustic.encoder import Encoder
+from monitor.acoustic.head import Weights
+from monitor.acoustic.pack import UNIVERSAL, Pack, shipped, universal
+from monitor.clock import FRAME_SAMPLES, SAMPLE_RATE, Samples
+from monitor.errors import NamedropError
+from monitor.lattice.decoder import Decoder
+from monitor.lattice.record import Costs
+from monitor.matching.rivals import LONGEST_WORD
+from monitor.phones import trigram
+from monitor.phones.confusions import Indices
+from monitor.phones.inventory import BOUNDARY, SYMBOLS, Phones
+from monitor.phones.speller import Speller, default_speller
+from monitor.training import statistics
+from monitor.training.calibrate import calibrate, tune_weights
+from monitor.training.features import Features, Renderer, Take
+from monitor.training.fitting import Schedule, fit
+from monitor.training.statistics import Decoded
+from monitor.training.trials import Trial, make_trial
+from monitor.training.utterances import Utterance, held_out, words_of
+
+Stage = Callable[[str, int], Callable[[int], None]]
+"""Starts a named stage of so many steps, and returns what advances it."""
+
+FEWEST_CLIPS = 10
+_UNIVERSAL_TAKES = 5
+_UNIVERSAL_SCHEDULE = Schedule(epochs=20, rate=3e-3)
+# A pack's takes and passes shrink as its speech grows, to about these many frames in all.
+_RENDERED_FRAMES, _FITTED_FRAMES = 700_000, 1_600_000
+_COMMON_WORDS = 6000
+_IDENTITY = np.arange(len(SYMBOLS))
+
+
+@dataclass(frozen=True)
+class Workshop:
+    encoder: Encoder
+    backgrounds: Sequence[Samples]
+    cache: Path
+    stage: Stage
+
+    def render(self, utterances: Sequence[Utterance], count: int) -> list[Take]:
+        advance = self.stage("Encoding speech", count * len(utterances))
+        renderer = Renderer(self.encoder, self.backgrounds, self.cache)
+        return [renderer.take(utterances, number, advance) for number in range(count)]
+
+    def fit(
+        self,
+        takes: list[Take],
+        labels: dict[int, Phones],
+        schedule: Schedule,
+        start: Weights | None,
+    ) -> Weights:
+        advance = self.stage("Fitting the head", schedule.epochs)
+        return fit(takes, labels, schedule, start, lambda *_: advance(1))
+
+
+def _costs(decoder: Decoder, features: Features) -> Costs:
+    return decoder.from_features(features.astype(np.float32), slice(0, len(features)), 0).costs
+
+
+def decode(
+    decoder: Decoder, takes: Sequence[Take], utterances: Sequence[Utterance], chosen: Sequence[int]
+) -> list[Decoded]:
+    return [
+        Decoded(utterances[n], _costs(decoder, take.speech[n])) for take in takes for n in chosen
+    ]
+
+
+def _minutes(utterances: Sequence[Utterance], chosen: Sequence[int]) -> float:
+    return round(sum(len(utterances[n].sound) for n in chosen) / SAMPLE_RATE / 60, 1)
+
+
+def split(utterances: Sequence[Utterance], share: float) -> tuple[list[int], list[int]]:
+    """The indices for training and for development, holding out a share of each corpus."""
+    by_corpus = defaultdict(list)
+    for number, utterance in enumerate(utterances):
+        by_corpus[utterance.corpus].append(number)
+    parts: tuple[list[int], list[int]] = ([], [])
+    for numbers in by_corpus.values():
+        lots = held_out([utterances[n] for n in numbers], share)
+        for number, lot in zip(numbers, lots, strict=True):
+            parts[lot].append(number)
+    return parts
+
+
+def _common_words(sentences: Sequence[Phones]) -> tuple[Phones, ...]:
+    counts = Counter(word for s in sentences for word in bytes(s).split(bytes([BOUNDARY])))
+    fitting = (word for word, _ in counts.most_common() if 0 < len(word) <= LONGEST_WORD)
+    return tuple(tuple(word) for word in fitting)[:_COMMON_WORDS]
+
+
+def _seeded(source: Weights, mapping: Indices) -> Weights:
+    """Each phone's output starts halfway between its IPA namesake's and its mapped phone's."""
+    outputs = ("phones.weight", "phones.bias")
+    return source | {
+        name: (source[name] + source[name][mapping]) / np.float16(2) for name in outputs
+    }
+
+
+def _finish(
+    pack: Pack,
+    trials: list[Trial],
+    inherited: dict[str, list[float]],
+    report: dict[str, Any],
+    stage: Stage,
+) -> Pack:
+    advance = stage("Calibrating", 2)
+    pack = tune_weights(pack, trials)
+    advance(1)
+    pack, quality = calibrate(pack, trials, inherited)
+    advance(1)
+    return replace(pack, report={**report, "development_max_f": quality})
+
+
+def measure_universal(
+    head: Weights, takes: list[Take], utterances: Sequence[Utterance], shop: Workshop
+) -> tuple[Pack, list[Trial], dict[str, Any]]:
+    training, development = split(utterances, 0.1)
+    decoder = Decoder(shop.encoder, head, None)
+    decoded = decode(decoder, takes[:2], utterances, development)
+    errors = {tier: statistics.collect_errors(decoded, tier) for tier in decoder.tiers}
+    confusions, contexts, frequency = statistics.estimate_confusions(errors, None, _IDENTITY)
+    model = trigram.estimate(utterances[n].phones for n in training)
+    weights = {"universal": 1.0, "broad": 0.02}
+    pack = Pack(UNIVERSAL, head, model, confusions, contexts, frequency, _IDENTITY, weights)
+    trials = []
+    for language in sorted({item.utterance.language for item in decoded}):
+        own = [item for item in decoded if item.utterance.language == language]
+        text = [utterances[n].words for n in training if utterances[n].language == language]
+        trials.append(make_trial(own, [], text, default_speller(language), 500))
+    report = {
+        "training_minutes": _minutes(utterances, training),
+        "development_minutes": _minutes(utterances, development),
+        "phone_error_rate": statistics.error_rate(decoded[: len(development)], "universal"),
+    }
+    return pack, trials, report
+
+
+def train_universal(utterances: Sequence[Utterance], shop: Workshop, epochs: int | None) -> Pack:
+    takes = shop.render(utterances, _UNIVERSAL_TAKES)
+    labels = {n: utterances[n].phones for n in split(utterances, 0.1)[0]}
+    schedule = replace(_UNIVERSAL_SCHEDULE, epochs=epochs or _UNIVERSAL_SCHEDULE.epochs)
+    head = shop.fit(takes, labels, schedule, None)
+    pack, trials, report = measure_universal(head, takes, utterances, shop)
+    return _finish(pack, trials, {}, report, shop.stage)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A fitted target head, with the data that went into it."""
+
+    head: Weights
+    mapping: Indices
+    takes: list[Take]
+    training: list[int]
+    development: list[int]
+
+
+def fit_target(utterances: Sequence[Utterance], shop: Workshop, epochs: int | None) -> Target:
+    frames = sum(len(utterance.sound) for utterance in utterances) // FRAME_SAMPLES
+    training, development = split(utterances, 0.1 if frames > 180_000 else 0.2)
+    if len(utterances) < FEWEST_CLIPS or not development:
+        raise NamedropError(
+            f"Only {len(utterances)} clips are usable. Give at least {FEWEST_CLIPS} in a corpus."
+        )
+    epochs = epochs or int(np.clip(_FITTED_FRAMES // frames, 4, 24))
+    count = max(2, min(int(np.clip(_RENDERED_FRAMES // frames, 3, 8)), epochs))
+    takes = shop.render(utterances, count)
+    # The universal head aligns the speech through the IPA; its errors then give the mapping.
+    source = universal().head
+    aligned = decode(Decoder(shop.encoder, source, None), takes[:1], utterances, training)
+    mapping = statistics.data_driven_mapping(statistics.collect_errors(aligned, "universal"))
+    labels = {n: utterances[n].phones for n in training}
+    head = shop.fit(takes, labels, Schedule(epochs, 1e-3, 2048), _seeded(source, mapping))
+    return Target(head, mapping, takes, training, development)
+
+
+def measure_target(
+    target: Target,
+    utterances: Sequence[Utterance],
+    text: Sequence[str],
+    speller: Speller,
+    shop: Workshop,
+) -> tuple[Pack, list[Trial], dict[str, Any]]:
+    source, development = universal(), target.development
+    decoder = Decoder(shop.encoder, source.head, target.head)
+    takes = target.takes[: 2 if _minutes(utterances, development) > 8 else 3]
+    decoded = decode(decoder, takes, utterances, development)
+    errors = {tier: statistics.collect_errors(decoded, tier) for tier in decoder.tiers}
+    tables = statistics.estimate_confusions(errors, source.confusions, target.mapping)
+    # Text that repeats a development sentence would make its words look commoner than they are.
+    unseen = {" ".join(utterances[n].words).lower() for n in development}
+    text = [line for line in text if " ".join(words_of(line)).lower() not in unseen]
+    sentences = [utterances[n].phones for n in target.training] + [speller.phones(t) for t in text]
+    weights = {"universal": 0.5, "target": 1.0, "broad": 0.02}
+    model, words = trigram.estimate(sentences), _common_words(sentences)
+    other_text = [utterances[n].words for n in target.training] + [words_of(line) for line in text]
+    written = Counter(word.lower() for sentence in other_text for word in sentence)
+    spelled = {speller.phones(word): word for word, _ in written.most_common(_COMMON_WORDS)[::-1]}
+    spellings = tuple(spelled.get(word, "") for word in words)
+    pack = Pack(
+        speller.language, target.head, model, *tables, target.mapping, weights, words, spellings
+    )
+    background = [_costs(decoder, features) for features in takes[0].nothing[:30]]
+    clean = decoded[: len(development)]
+    report = {
+        "training_minutes": _minutes(utterances, target.training),
+        "development_minutes": _minutes(utterances, development),
+        "text_sentences": len(text),
+        "spelling": speller.origin,
+        "phone_error_rate_before": statistics.error_rate(clean, "universal"),
+        "phone_error_rate_after": statistics.error_rate(clean, "target"),
+        "remapped": {SYMBOLS[a]: SYMBOLS[b] for a, b in enumerate(target.mapping) if a != b},
+    }
+    return pack, [make_trial(decoded, background, other_text, speller, 1500)], report
+
+
+def train_pack(
+    utterances: Sequence[Utterance],
+    text: Sequence[str],
+    speller: Speller,
+    shop: Workshop,
+    epochs: int | None,
+) -> Pack:
+    target = fit_target(utterances, shop, epochs)
+    pack, trials, report = measure_target(target, utterances, text, speller, shop)
+    # The English pack has the most development speech, so others start from its calibration.
+    parent = None if speller.language == "en" else shipped("en")
+    return _finish(pack, trials, (parent or universal()).calibration, report, shop.stage)
