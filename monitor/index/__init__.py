@@ -1,0 +1,1 @@
+"""The rolling factor-transducer index and look-back search."""

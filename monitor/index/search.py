@@ -1,0 +1,217 @@
+"""Look-back search: the factor transducers choose segments, and the live matcher scores them."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.clock import FRAME_RATE, Seconds
+from monitor.index import shard
+from monitor.index.factors import LEAST_COUNT, factors_of
+from monitor.index.rolling import Listing, RollingIndex
+from monitor.index.stretch import Stretch, Track
+from monitor.lattice.record import Lattice, silence
+from monitor.matching.calibration import DEFAULT_THRESHOLD
+from monitor.matching.matcher import Matcher
+from monitor.matching.scanning import cores, hits
+from monitor.matching.spotter import Hit
+
+T = TypeVar("T")
+# Segments are scored best first, a batch at a time, until this many in a row (or this share of
+# all, if that is more) bring no alert. More patience finds fainter mentions and takes longer.
+_BATCH, _PATIENCE, _PATIENT_SHARE = 48, 96, 0.001
+# Stretches are matched end to end with this much silence between, which no match can span.
+_SPACER = 90
+# Past this many terms it is quicker to match every segment once than to look each term up.
+_MOST_TERMS = 24
+
+
+@dataclass(frozen=True)
+class Query:
+    since: Seconds = -np.inf
+    until: Seconds = np.inf
+    streams: tuple[str, ...] = ()
+    limit: int | None = 100
+    weak: bool = False
+    """Whether to give the candidates below the threshold too."""
+    thorough: bool = False
+    """Whether to score every segment, and not only those that the index favours."""
+    threshold: float = DEFAULT_THRESHOLD
+
+
+@dataclass(frozen=True)
+class Found:
+    track: Track
+    origin: Seconds
+    hit: Hit
+
+    @property
+    def time(self) -> Seconds:
+        return self.origin + self.hit.candidate.start / FRAME_RATE
+
+
+@dataclass
+class Results:
+    found: list[Found] = field(default_factory=list)
+    damaged: list[str] = field(default_factory=list)
+    segments: int = 0
+    scored: int = 0
+    truncated: bool = False
+
+
+def _match(stretches: Sequence[Stretch], matcher: Matcher, threshold: float) -> Iterator[Found]:
+    spacer = silence(0, _SPACER, matcher.method.tiers).costs
+    starts = np.cumsum(
+        [0, *(len(stretch.lattice.costs) + _SPACER for stretch in stretches)]
+    ).tolist()
+    joined = np.concatenate([part for s in stretches for part in (s.lattice.costs, spacer)])
+    chunks = (Lattice(n, joined[n : n + 20_000]) for n in range(0, len(joined), 20_000))
+    for hit in hits(chunks, matcher, threshold):
+        place = max(bisect_right(starts, hit.candidate.start) - 1, 0)
+        if place < len(stretches):
+            stretch, candidate = stretches[place], hit.candidate
+            shift = stretch.lattice.start - starts[place]
+            moved = replace(candidate, start=candidate.start + shift, end=candidate.end + shift)
+            if stretch.owned[0] <= moved.start < stretch.owned[1]:
+                yield Found(
+                    stretch.track, stretch.origin_at(moved.start), replace(hit, candidate=moved)
+                )
+
+
+@dataclass(frozen=True, eq=False)
+class _Factors:
+    """A matcher's factors, and `(paths, factors)`: each one's share in each pronunciation."""
+
+    wanted: NDArray[np.int64]
+    shares: NDArray[np.float32]
+
+    @classmethod
+    def of(cls, matcher: Matcher) -> "_Factors | None":
+        terms = [term for term in matcher.network.terms if not term.veto]
+        paths = [factors_of(p.phones) for term in terms for p in term.pronunciations]
+        if len(terms) > _MOST_TERMS or not any(paths):
+            return None
+        wanted = sorted(set().union(*paths))
+        shares = [[(factor in path) / (len(path) + 1) for factor in wanted] for path in paths]
+        return cls(np.array(wanted), np.array(shares, np.float32))
+
+    def promise(self, counts: NDArray[np.float32]) -> NDArray[np.float32]:
+        """For each segment, how much of its best pronunciation is there."""
+        present = np.log1p(np.minimum(counts, 1) / np.float32(LEAST_COUNT))
+        return np.asarray((self.shares @ present).max(axis=0))
+
+
+class _Search:
+    def __init__(
+        self, index: RollingIndex, query: Query, matcher_for: Callable[[Track], Matcher]
+    ) -> None:
+        self._index, self._query, self._matcher_for = index, query, matcher_for
+        self._factors: dict[Matcher, _Factors | None] = {}
+        self.results = Results()
+
+    def _guarded(self, listing: Listing, read: Callable[[shard.Shard], T]) -> T | None:
+        if listing.stem.name in self.results.damaged:
+            return None
+        try:
+            self._index.verify(listing)
+            return read(shard.Shard.open(listing.stem))
+        except shard.DAMAGE as error:
+            if self._index.set_aside(listing, error):
+                self.results.damaged.append(listing.stem.name)
+            return None
+
+    def _promise(self, opened: shard.Shard) -> NDArray[np.float32]:
+        """Each segment's promise: negative if it is not wanted, infinite if it must be scored."""
+        query, promise = self._query, np.full(len(opened.rows), -1, np.float32)
+        starts, ends = opened.times()
+        wanted = opened.rows["owned"] & (ends >= query.since) & (starts <= query.until)
+        groups = defaultdict(list)
+        for number, track in enumerate(opened.tracks):
+            if not query.streams or track.stream in query.streams:
+                groups[self._matcher_for(track)].append(number)
+        for matcher, numbers in groups.items():
+            if matcher not in self._factors:
+                self._factors[matcher] = None if query.thorough else _Factors.of(matcher)
+            factors = self._factors[matcher]
+            its = (
+                wanted
+                if len(numbers) == len(opened.tracks)
+                else wanted & np.isin(opened.rows["track"], numbers)
+            )
+            promise[its] = (
+                factors.promise(opened.counts(factors.wanted))[its] if factors else np.inf
+            )
+        return promise
+
+    def promises(self, listings: Sequence[Listing]) -> list[NDArray[np.float32]]:
+        found = (self._guarded(listing, self._promise) for listing in listings)
+        return [np.zeros(0, np.float32) if promise is None else promise for promise in found]
+
+    def load(self, chosen: Iterable[tuple[Listing, NDArray[np.int64]]]) -> list[Stretch]:
+        def read(listing: Listing, numbers: NDArray[np.int64]) -> list[Stretch]:
+            return self._guarded(listing, lambda opened: list(opened.stretches(numbers))) or []
+
+        return [stretch for item in chosen for stretch in read(*item)]
+
+    def score(self, stretches: Iterable[Stretch]) -> list[Found]:
+        query, groups = self._query, defaultdict(list)
+        for stretch in stretches:
+            groups[self._matcher_for(stretch.track)].append(stretch)
+        return [
+            found
+            for matcher, group in groups.items()
+            for found in _match(group, matcher, query.threshold)
+            if (found.hit.alert or query.weak)
+            and query.since <= found.time <= query.until
+            and found.hit.term.entry.covers(found.track.stream)
+        ]
+
+
+def search(index: RollingIndex, query: Query, matcher_for: Callable[[Track], Matcher]) -> Results:
+    """Best first. `matcher_for` must give the same object for tracks that can share one."""
+    work = _Search(index, query, matcher_for)
+    results, threads = work.results, cores()
+    listings, open_stretches = index.snapshot(query.since, query.until, query.streams)
+    with ThreadPoolExecutor(threads) as pool:
+        unsealed = pool.submit(work.score, open_stretches)
+        groups = (listings[n : n + 32] for n in range(0, len(listings), 32))
+        promises = [promise for group in pool.map(work.promises, groups) for promise in group]
+        firsts = np.cumsum([0, *map(len, promises)])
+        promise = np.concatenate([np.zeros(0, np.float32), *promises])
+        results.segments = int((promise >= 0).sum())
+
+        def score(segments: NDArray[np.int64]) -> list[Found]:
+            segments = np.sort(segments)
+            owner = np.searchsorted(firsts, segments, "right") - 1
+            chosen = ((listings[n], segments[owner == n] - firsts[n]) for n in np.unique(owner))
+            return work.score(work.load(chosen))
+
+        forced = np.flatnonzero(np.isinf(promise))
+        for found in pool.map(score, (forced[n : n + 200] for n in range(0, len(forced), 200))):
+            results.found += found
+        results.scored = len(forced)
+        # Among equals the newest come first, since that is what a room asks about.
+        likely = np.flatnonzero((promise > 0) & np.isfinite(promise))[::-1]
+        ranked = likely[np.argsort(-promise[likely], kind="stable")]
+        patience, barren, alerts = max(_PATIENCE, _PATIENT_SHARE * results.segments), 0, 0
+        for first in range(0, len(ranked), _BATCH):
+            batch = ranked[first : first + _BATCH]
+            found = [
+                f for part in pool.map(score, np.array_split(np.sort(batch), threads)) for f in part
+            ]
+            results.found += found
+            results.scored += len(batch)
+            new = sum(item.hit.alert for item in found)
+            alerts, barren = alerts + new, 0 if new else barren + len(batch)
+            if barren >= patience or (query.limit and alerts > query.limit):
+                break
+        results.found += unsealed.result()
+    results.found.sort(key=lambda found: (-found.hit.score, -found.time))
+    results.truncated = bool(query.limit and len(results.found) > query.limit)
+    del results.found[query.limit or len(results.found) :]
+    return results

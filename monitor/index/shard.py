@@ -1,0 +1,159 @@
+"""A sealed shard: its lattices in one file, and their factor transducer in another.
+
+The lattice file is a header, a JSON list of tracks, a table of segments, and then each segment's
+compressed costs.
+"""
+
+import itertools
+import json
+import mmap
+import os
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.clock import FRAME_RATE
+from monitor.errors import FormatError
+from monitor.index import factors
+from monitor.index.stretch import AFTER, BEFORE, Stretch, Track
+from monitor.lattice.openfst import Machine
+from monitor.lattice.record import Lattice, pack_costs, unpack_costs
+
+FORMAT = 1
+SUFFIXES = (".lattices", ".fst")
+# Longer segments make a smaller index and a slower search. A segment's factors run on past its
+# end, so that a name which starts in it is counted whole.
+_SEGMENT, _OVERLAP = 250, 50
+_MAGIC = b"NAMEDROP"
+_HEADER = struct.Struct("<8sIII")  # magic, format, bytes of tracks, segments
+_ROW = np.dtype(
+    [
+        ("track", "<u4"),
+        ("start", "<i8"),
+        ("frames", "<u2"),
+        ("owned", "?"),
+        ("origin", "<f8"),
+        ("offset", "<u8"),
+        ("bytes", "<u4"),
+    ]
+)
+
+
+def _cuts(stretch: Stretch) -> Iterator[tuple[int, int]]:
+    """Context before, the owned segments, and context after."""
+    lattice, (first, last) = stretch.lattice, stretch.owned
+    edges = sorted({lattice.start, *range(first, last, _SEGMENT), last, lattice.end})
+    return itertools.pairwise(edges)
+
+
+def _write_whole(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def write_shard(stem: Path, stretches: Sequence[Stretch]) -> None:
+    """The files count only once the catalogue lists them, so a half-written one does no harm."""
+    tracks = list(dict.fromkeys(stretch.track for stretch in stretches))
+    rows, blobs, indexed, offset = [], [], [], 0
+    for stretch in stretches:
+        for start, end in _cuts(stretch):
+            costs = stretch.lattice.costs[start - stretch.lattice.start :]
+            owned = stretch.owned[0] <= start < stretch.owned[1]
+            blobs.append(pack_costs(costs[: end - start]))
+            indexed.append(costs[: (end - start + _OVERLAP) * owned])
+            place = (tracks.index(stretch.track), start, end - start, owned)
+            rows.append((*place, stretch.origin_at(start), offset, len(blobs[-1])))
+            offset += len(blobs[-1])
+    names = json.dumps([astuple(track) for track in tracks]).encode()
+    header = _HEADER.pack(_MAGIC, FORMAT, len(names), len(rows))
+    table = np.array(rows, _ROW).tobytes()
+    _write_whole(stem.with_suffix(".lattices"), b"".join([header, names, table, *blobs]))
+    transducer = factors.build(map(factors.segment_counts, indexed))
+    _write_whole(stem.with_suffix(".fst"), transducer.to_bytes())
+    folder = os.open(stem.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+def stamp(stem: Path) -> str:
+    """Changes whenever either file is written to."""
+    statuses = (os.stat(f"{stem}{suffix}") for suffix in SUFFIXES)
+    return " ".join(f"{status.st_size}:{status.st_mtime_ns}" for status in statuses)
+
+
+def checksum(stem: Path) -> int:
+    return zlib.crc32(b"".join(stem.with_suffix(suffix).read_bytes() for suffix in SUFFIXES))
+
+
+def _mapped(path: str) -> mmap.mmap:
+    with open(path, "rb") as file:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+DAMAGE = (ValueError, IndexError, TypeError, OSError, struct.error, zlib.error)
+"""What reading a damaged shard may raise."""
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    """Open for one search. The files are mapped, not read, and are let go with this object."""
+
+    stem: Path
+    tracks: list[Track]
+    rows: NDArray[np.void]
+    body: memoryview
+
+    @classmethod
+    def open(cls, stem: Path) -> "Shard":
+        data = _mapped(f"{stem}.lattices")
+        magic, version, size, count = _HEADER.unpack_from(data)
+        if magic != _MAGIC:
+            raise ValueError("it is not a shard")
+        if version > FORMAT:
+            raise FormatError(f"The shard {stem} is from a newer Namedrop. Upgrade Namedrop.")
+        names = json.loads(data[_HEADER.size : _HEADER.size + size])
+        tracks = [Track(stream, run, code, tuple(tiers)) for stream, run, code, tiers in names]
+        rows = np.frombuffer(data, _ROW, count, _HEADER.size + size)
+        return cls(stem, tracks, rows, memoryview(data)[_HEADER.size + size + rows.nbytes :])
+
+    def counts(self, wanted: NDArray[np.int64]) -> NDArray[np.float32]:
+        machine = Machine.from_bytes(_mapped(f"{self.stem}.fst"), "log")
+        return factors.compose(machine.states, machine.arcs, wanted, len(self.rows))
+
+    def times(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        start = self.rows["origin"] + self.rows["start"] / FRAME_RATE
+        return start, start + self.rows["frames"] / FRAME_RATE
+
+    def stretch(self, first: int, last: int) -> Stretch:
+        """Segments `first` to `last`, which must be unbroken, with the context around them."""
+        low = max(first - 1, 0)
+        rows = self.rows[low : last + 2].tolist()
+        track, start = rows[first - low][:2]
+        end = sum(rows[last - low][1:3])
+        inner = rows[first - low : last - low + 1]
+        before = [row for row in rows[: first - low] if (row[0], row[1] + row[2]) == (track, start)]
+        after = [row for row in rows[last - low + 1 :] if row[:2] == (track, end)]
+        used = before + inner + after
+        costs = np.concatenate([unpack_costs(self.body[row[5] : row[5] + row[6]]) for row in used])
+        skipped = max(start - used[0][1] - BEFORE, 0)
+        lattice = Lattice(used[0][1] + skipped, costs[skipped : end - used[0][1] + AFTER])
+        return Stretch(self.tracks[track], lattice, (start, end), [(r[1], r[4]) for r in inner])
+
+    def stretches(self, chosen: NDArray[np.int64]) -> Iterator[Stretch]:
+        """The chosen segments, with neighbours joined."""
+        rows = self.rows[chosen]
+        follows = (rows["start"][1:] == (rows["start"] + rows["frames"])[:-1]) & (
+            np.diff(chosen) == 1
+        )
+        follows &= rows["track"][1:] == rows["track"][:-1]
+        for run in np.split(chosen, np.flatnonzero(~follows) + 1) if len(chosen) else ():
+            yield self.stretch(int(run[0]), int(run[-1]))

@@ -1,0 +1,80 @@
+"""The Prometheus metrics. None has a label for each name."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import prometheus_client
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from monitor.audio.feed import STATES
+
+STORES = ("detections", "index", "audio")
+
+
+class Metrics:
+    def __init__(self) -> None:
+        prometheus_client.disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(namespace="namedrop", registry=registry)
+
+        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
+            return Gauge(name, meaning, labels, "namedrop", registry=registry)
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(name, meaning, labels, "namedrop", registry=registry)
+
+        self.up = gauge("stream_up", "1 while sound is arriving, silent or not.", "stream")
+        self.state = gauge("stream_state", "1 for the state the stream is in.", "stream", "state")
+        self.level = gauge("stream_level_dbfs", "Recent level, in dB below full scale.", "stream")
+        self.delay = gauge("stream_delay_seconds", "Age of the oldest sound not decoded.", "stream")
+        self.window = gauge("stream_window_seconds", "Length of the last window decoded.", "stream")
+        self.reconnects = counter("stream_reconnects", "Attempts to open a stream again.", "stream")
+        self.dead_air = counter("dead_air_events", "Times that a stream fell silent.", "stream")
+        self.audio = counter("audio_seconds", "Sound decoded.", "stream")
+        self.dropped = counter(
+            "audio_dropped_seconds", "Sound received and never decoded.", "stream"
+        )
+        self.detections = counter("detections", "Detections, held ones too.", "stream", "watchlist")
+        self.latency = Histogram(
+            "detection_latency_seconds",
+            "From the end of the name being received to the broker accepting the alert.",
+            namespace="namedrop",
+            registry=registry,
+            buckets=(0.5, 0.75, 1, 1.25, 1.5, 2, 3, 4, 6, 10, 30, 120),
+        )
+        self.ready = gauge("ready", "1 while /readyz passes.")
+        self.names = gauge("watchlist_names", "Entries being listened for.")
+        self.config_valid = gauge("config_valid", "0 while a changed file is being refused.")
+        self.mqtt_connected = gauge("mqtt_connected", "1 while connected to the broker.")
+        self.mqtt_errors = counter("mqtt_errors", "Failed connections and refused messages.")
+        self.outbox = gauge("outbox_pending", "Messages that the broker has not yet accepted.")
+        self.stored = gauge("storage_bytes", "Size of each store.", "store")
+        self.storage_errors = counter("storage_errors", "Failed writes.", "store")
+        self.damaged = counter("index_damaged_shards", "Shards found damaged and set aside.")
+        self.disk_free = gauge("disk_free_bytes", "Free space where the data directory is.")
+        self.disk_size = gauge("disk_size_bytes", "Size of the data directory's file system.")
+        for store in STORES:
+            self.storage_errors.labels(store)
+        self._gauges = (self.up, self.level, self.delay, self.window)
+        self._counters = (self.reconnects, self.dead_air, self.audio, self.dropped)
+        self._pairs: set[tuple[str, str]] = set()
+        self._streams: set[str] = set()
+
+    def follow(self, streams: Iterable[str], watchlists: Iterable[str]) -> None:
+        """Starts the series of new streams and lists at 0, and ends those of the ones now gone."""
+        streams = set(streams)
+        pairs = {(stream, watchlist) for watchlist in watchlists for stream in streams}
+        for stream in streams - self._streams:
+            for metric in (*self._gauges, *self._counters):
+                metric.labels(stream)
+        for pair in pairs:
+            self.detections.labels(*pair)
+        with suppress(KeyError):
+            for pair in self._pairs - pairs:
+                self.detections.remove(*pair)
+            for stream in self._streams - streams:
+                for metric in (*self._gauges, *self._counters):
+                    metric.remove(stream)
+                for state in STATES:
+                    self.state.remove(stream, state)
+        self._streams, self._pairs = streams, pairs

@@ -1,0 +1,1 @@
+"""Detections, the outbox and the audio archive."""

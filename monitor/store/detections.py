@@ -1,0 +1,225 @@
+"""Stored detections, their clips and marks, and the outbox that they leave through."""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from monitor.clock import Seconds
+from monitor.matching.detection import Detection
+from monitor.sqlite import Database, Schema
+
+FILE = "detections.db"
+SCHEMA = Schema(
+    (
+        """
+        CREATE TABLE detections (
+            number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT UNIQUE,
+            stream TEXT, run INTEGER, start REAL, end REAL, time REAL,
+            watchlist TEXT, name TEXT, folded_name TEXT, score REAL, held INTEGER, backfill INTEGER,
+            mark TEXT, body TEXT);
+        CREATE INDEX by_time ON detections (time);
+        CREATE INDEX by_name ON detections (folded_name, stream, time);
+        CREATE INDEX by_mark ON detections (mark) WHERE mark IS NOT NULL;
+        CREATE TABLE clips (
+            number INTEGER PRIMARY KEY REFERENCES detections ON DELETE CASCADE, recordings BLOB);
+        CREATE INDEX without_clip ON clips (number) WHERE recordings IS NULL;
+        CREATE TABLE outbox (number INTEGER PRIMARY KEY AUTOINCREMENT, topic TEXT, payload TEXT);
+        CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT)
+        """,
+    ),
+    durable=True,
+)
+Mark = Literal["right", "wrong"]
+# Runs number their frames apart, so across a restart the same utterance is known only by its time.
+_SAME_TIME: Seconds = 1.0
+_LONGEST_MISDATING: Seconds = 300.0
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A detection, with where it lies in its stream."""
+
+    detection: Detection
+    run: int
+    time: Seconds
+
+    def repeats(self, run: int, start: Seconds, end: Seconds, time: Seconds) -> bool:
+        if run != self.run:
+            return abs(time - self.time) < _SAME_TIME
+        return min(end, self.detection.end) - max(start, self.detection.start) > 0.1
+
+
+@dataclass(frozen=True)
+class Letter:
+    """A message to publish. `topic` is under the prefix."""
+
+    topic: str
+    payload: str
+
+
+@dataclass(frozen=True)
+class Filter:
+    stream: str | None = None
+    name: str | None = None
+    watchlist: str | None = None
+    since: Seconds | None = None
+    until: Seconds | None = None
+    min_score: float | None = None
+    held: bool | None = None
+    backfill: bool | None = None
+    mark: Mark | Literal["none"] | None = None
+    contains: str | None = None
+    before: int | None = None
+    after: int | None = None
+
+    def clause(self) -> tuple[str, list[Any]]:
+        tests = {
+            "stream = ?": self.stream,
+            "folded_name = ?": self.name and self.name.casefold(),
+            "instr(folded_name, ?)": self.contains and self.contains.casefold(),
+            "watchlist = ?": self.watchlist,
+            "time >= ?": self.since,
+            "time <= ?": self.until,
+            "score >= ?": self.min_score,
+            "held = ?": self.held,
+            "backfill = ?": self.backfill,
+            "COALESCE(mark, 'none') = ?": self.mark,
+            "number < ?": self.before,
+            "number > ?": self.after,
+        }
+        used = {test: value for test, value in tests.items() if value not in (None, "")}
+        return " AND ".join(["1", *used]), list(used.values())
+
+
+@dataclass(frozen=True)
+class Stored:
+    number: int
+    run: int
+    detection: Detection
+    mark: Mark | None
+
+
+_STORED = "number, run, body, mark"
+
+
+def _stored(row: Any) -> Stored:
+    return Stored(row[0], row[1], Detection(**json.loads(row[2])), row[3])
+
+
+class DetectionStore:
+    def __init__(self, folder: Path, *, writable: bool) -> None:
+        self.database = Database(folder / FILE, SCHEMA, writable=writable)
+
+    def is_repeat(self, sighting: Sighting) -> bool:
+        detection = sighting.detection
+        with self.database.reading() as connection:
+            rows = connection.execute(
+                "SELECT run, start, end, time FROM detections WHERE id = ? OR "
+                "(folded_name = ? AND stream = ? AND watchlist = ? AND time BETWEEN ? AND ?)",
+                (
+                    detection.id,
+                    detection.name.casefold(),
+                    detection.source,
+                    detection.watchlist,
+                    sighting.time - _LONGEST_MISDATING,
+                    sighting.time + _LONGEST_MISDATING,
+                ),
+            )
+            return any(sighting.repeats(*row) for row in rows)
+
+    def commit(self, sightings: Sequence[Sighting], letters: Sequence[Letter]) -> None:
+        """Detections and their messages together, or neither."""
+        with self.database.writing() as connection:
+            for sighting in sightings:
+                d = sighting.detection
+                place = (d.id, d.source, sighting.run, d.start, d.end, sighting.time)
+                what = (d.watchlist, d.name, d.name.casefold(), d.score, d.held, d.backfill)
+                cursor = connection.execute(
+                    f"INSERT OR IGNORE INTO detections VALUES (NULL, {'?, ' * 12}NULL, ?)",
+                    (*place, *what, d.to_json()),
+                )
+                if cursor.rowcount:
+                    connection.execute("INSERT INTO clips VALUES (?, NULL)", (cursor.lastrowid,))
+            rows = [(letter.topic, letter.payload) for letter in letters]
+            connection.executemany("INSERT INTO outbox VALUES (NULL, ?, ?)", rows)
+
+    def letters(self, after: int, most: int) -> list[tuple[int, Letter]]:
+        with self.database.reading() as connection:
+            query = "SELECT * FROM outbox WHERE number > ? ORDER BY number LIMIT ?"
+            return [(n, Letter(*rest)) for n, *rest in connection.execute(query, (after, most))]
+
+    def count_letters(self) -> int:
+        with self.database.reading() as connection:
+            return int(connection.execute("SELECT COUNT(*) FROM outbox").fetchone()[0])
+
+    def remove_letters(self, through: int) -> None:
+        with self.database.writing() as connection:
+            connection.execute("DELETE FROM outbox WHERE number <= ?", (through,))
+
+    def page(self, chosen: Filter, most: int) -> list[Stored]:
+        """Newest first; or, when asked for what came `after` a number, oldest first."""
+        clause, values = chosen.clause()
+        order = "DESC" if chosen.after is None else "ASC"
+        query = f"SELECT {_STORED} FROM detections WHERE {clause} ORDER BY number {order} LIMIT ?"
+        with self.database.reading() as connection:
+            return [_stored(row) for row in connection.execute(query, (*values, most))]
+
+    def get(self, identity: str) -> Stored | None:
+        with self.database.reading() as connection:
+            query = f"SELECT {_STORED} FROM detections WHERE id = ?"
+            row = connection.execute(query, (identity,)).fetchone()
+        return _stored(row) if row else None
+
+    def set_mark(self, identity: str, mark: Mark | None) -> bool:
+        with self.database.writing() as connection:
+            query = "UPDATE detections SET mark = ? WHERE id = ?"
+            return connection.execute(query, (mark, identity)).rowcount > 0
+
+    def marks(self) -> Iterator[tuple[str, str, float, bool]]:
+        """The watchlist, name, score and verdict of every marked detection."""
+        with self.database.reading() as connection:
+            yield from connection.execute(
+                "SELECT watchlist, name, score, mark = 'right' FROM detections "
+                "WHERE mark IS NOT NULL"
+            )
+
+    def awaiting_clips(self, before: Seconds) -> list[Stored]:
+        with self.database.reading() as connection:
+            rows = connection.execute(
+                f"SELECT {_STORED} FROM clips CROSS JOIN detections USING (number) "
+                "WHERE recordings IS NULL AND time < ? LIMIT 500",
+                (before,),
+            )
+            return [_stored(row) for row in rows]
+
+    def keep_clips(self, clips: Sequence[tuple[bytes, int]]) -> None:
+        with self.database.writing() as connection:
+            connection.executemany("UPDATE clips SET recordings = ? WHERE number = ?", clips)
+
+    def clip(self, number: int) -> bytes | None:
+        with self.database.reading() as connection:
+            query = "SELECT recordings FROM clips WHERE number = ?"
+            row = connection.execute(query, (number,)).fetchone()
+        return row[0] if row else None
+
+    def note(self, key: str) -> Any:
+        """A small JSON value that must outlive a restart."""
+        if not self.database.exists:
+            return None
+        with self.database.reading() as connection:
+            row = connection.execute("SELECT value FROM notes WHERE key = ?", (key,)).fetchone()
+        return json.loads(row[0]) if row else None
+
+    def set_note(self, key: str, value: Any) -> None:
+        with self.database.writing() as connection:
+            connection.execute("REPLACE INTO notes VALUES (?, ?)", (key, json.dumps(value)))
+
+    def expire(self, before: Seconds, most_bytes: int) -> None:
+        """The oldest detections go with their clips. The outbox is never trimmed."""
+        self.database.trim("detections", before, most_bytes)
+
+
+STORAGE_ERRORS = (sqlite3.Error, OSError)

@@ -1,0 +1,61 @@
+"""The data directory: its stores, their versions, and the lock that keeps it to one daemon."""
+
+import fcntl
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from monitor.errors import NamedropError
+from monitor.index import rolling
+from monitor.index.rolling import RollingIndex
+from monitor.sqlite import check_version
+from monitor.store import archive, detections
+from monitor.store.archive import Archive
+from monitor.store.detections import STORAGE_ERRORS, DetectionStore
+
+_INDEX = "index"
+
+
+class DataDirectory:
+    """Opened for writing by the daemon; for reading by anything, at any time."""
+
+    def __init__(self, path: Path, *, writable: bool) -> None:
+        self.path = path
+        try:
+            # Every version is checked before anything is written, so newer data stays untouched.
+            check_version(path / detections.FILE, detections.SCHEMA)
+            check_version(path / archive.FILE, archive.SCHEMA)
+            check_version(path / _INDEX / rolling.CATALOGUE, rolling.SCHEMA)
+            with ExitStack() as opened:
+                if writable:
+                    self._lock(opened)
+                self.detections = DetectionStore(path, writable=writable)
+                opened.callback(self.detections.database.close)
+                self.archive = Archive(path, writable=writable)
+                opened.callback(self.archive.database.close)
+                self.index = RollingIndex(path / _INDEX, writable=writable)
+                opened.callback(self.index.close)
+                self._opened = opened.pop_all()
+        except STORAGE_ERRORS as error:
+            cause = getattr(error, "strerror", error)
+            raise NamedropError(
+                f"The data directory {path} cannot be opened ({cause}). "
+                "Check its permissions and free space, or choose another data_dir."
+            ) from error
+
+    def _lock(self, opened: ExitStack) -> None:
+        self.path.mkdir(parents=True, exist_ok=True)
+        file = opened.enter_context((self.path / "lock").open("a"))
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError as error:
+            raise NamedropError(
+                f"Another Namedrop is using the data directory {self.path}. "
+                "Stop it, or choose another data_dir."
+            ) from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._opened.close()

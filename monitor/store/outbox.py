@@ -1,0 +1,91 @@
+"""Detections on their way to the broker: at least once and in order, even on a full disk."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from monitor.store.detections import STORAGE_ERRORS, DetectionStore, Letter, Sighting
+
+# While the disk refuses writes, this many detections and messages wait in memory.
+_MOST_IN_MEMORY = 50_000
+
+
+class Outbox:
+    """Its methods block, and may be called from any thread. There must be only one publisher."""
+
+    def __init__(self, store: DetectionStore, on_error: Callable[[Exception], None]) -> None:
+        self._store, self._on_error = store, on_error
+        self._lock = threading.Lock()
+        self._sightings: deque[Sighting] = deque(maxlen=_MOST_IN_MEMORY)
+        self._letters: deque[Letter] = deque(maxlen=_MOST_IN_MEMORY)
+        self._in_flight: Letter | None = None
+        self._acknowledged = 0
+        self._on_disk = store.count_letters()
+
+    @property
+    def pending(self) -> int:
+        return self._on_disk + len(self._letters)
+
+    def is_repeat(self, new: Sighting) -> bool:
+        def key(sighting: Sighting) -> tuple[str, str, str]:
+            return sighting.detection.source, sighting.detection.watchlist, sighting.detection.name
+
+        with self._lock:
+            unstored = [old for old in self._sightings if key(old) == key(new)]
+        if any(new.repeats(o.run, o.detection.start, o.detection.end, o.time) for o in unstored):
+            return True
+        with suppress(*STORAGE_ERRORS):
+            return self._store.is_repeat(new)
+        return False  # an alert given twice is better than one not given
+
+    def post(self, sightings: Sequence[Sighting] = (), letters: Sequence[Letter] = ()) -> None:
+        """Commits these, and whatever an earlier failure left in memory."""
+        with self._lock:
+            self._sightings.extend(sightings)
+            self._letters.extend(letters)
+            # A letter that is being sent from memory stays there, and so do those behind it.
+            waiting = [] if self._in_flight else list(self._letters)
+            if not (self._sightings or waiting):
+                return
+            try:
+                self._store.commit(self._sightings, waiting)
+            except STORAGE_ERRORS as error:
+                self._on_error(error)
+                return
+            self._sightings.clear()
+            if waiting:
+                self._on_disk += len(waiting)
+                self._letters.clear()
+
+    def first(self) -> tuple[int | None, Letter] | None:
+        """The oldest letter, and its number if it is on disk."""
+        with self._lock:
+            self._in_flight = None
+            try:
+                if self._on_disk and (found := self._store.letters(self._acknowledged, 1)):
+                    return found[0]
+            except STORAGE_ERRORS as error:
+                self._on_error(error)
+            if self._letters:
+                self._in_flight = self._letters[0]
+                return None, self._in_flight
+            return None
+
+    def release(self) -> None:
+        """The first letter was not delivered, so it may move to disk again."""
+        with self._lock:
+            self._in_flight = None
+
+    def acknowledge(self, number: int | None) -> None:
+        with self._lock:
+            if number is None:
+                if self._letters and self._letters[0] is self._in_flight:
+                    self._letters.popleft()
+                self._in_flight = None
+                return
+            self._acknowledged, self._on_disk = number, self._on_disk - 1
+            try:
+                self._store.remove_letters(number)
+            except STORAGE_ERRORS as error:
+                self._on_error(error)
