@@ -1,0 +1,93 @@
+"""namedrop scan"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli import options, output
+from monitor.errors import AudioError, NamedropError
+
+
+def scan(
+    audio: Annotated[list[str], typer.Argument(help="Sound or video files.", show_default=False)],
+    watchlist: Annotated[
+        list[Path],
+        typer.Option("--watchlist", "-w", metavar="FILE", help="The names. May be repeated."),
+    ],
+    language: options.Language,
+    weak: options.Weak = False,
+    form: options.Output = options.Format.table,
+    threshold: options.Threshold = None,
+    explain: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Show one name's nearest misses, and why they fell short."
+        ),
+    ] = None,
+    tiers: options.Tiers = None,
+    algorithm: options.Algorithm = None,
+    pack: options.Pack = None,
+    dictionary: options.Dictionary = None,
+    rules: options.Rules = None,
+    lexicon: options.Lexicon = None,
+    encoding: options.Encoding = None,
+    threads: Annotated[
+        int | None, typer.Option(min=1, max=256, help="Default: one for each core.")
+    ] = None,
+    provider: Annotated[
+        str, typer.Option(help="ONNX Runtime's execution provider.")
+    ] = "CPUExecutionProvider",
+) -> None:
+    """Find the names of a watchlist in recordings."""
+    from monitor.audio.files import duration, read_pieces
+    from monitor.cli.explain import Explainer
+    from monitor.clock import FRAME_RATE
+    from monitor.matching import scanning
+    from monitor.matching.calibration import DEFAULT_THRESHOLD
+    from monitor.matching.language import Language, Resources
+    from monitor.matching.matcher import beam_for
+    from monitor.watchlist.reading import entry_for, read_watchlist
+
+    spoken = Language(Resources(language, pack, dictionary, rules, lexicon, provider))
+    method = spoken.method(options.tier_list(tiers), algorithm)
+    lists = [read_watchlist(path, encoding) for path in dict.fromkeys(watchlist)]
+    entries = [entry for listed in lists for entry in listed.entries]
+    entries = entries if explain is None else [entry_for(explain, entries)]
+    threshold = DEFAULT_THRESHOLD if threshold is None else threshold
+    beam = beam_for(entries, threshold, weak=weak or explain is not None)
+    matcher = spoken.matcher(spoken.terms(entries), method, beam)
+    output.warn(warning for listed in lists for warning in listed.warnings)
+    if spoken.warnings or spoken.speller.origin in ("latin", "rules", "dictionary"):
+        output.introduce(spoken)
+
+    explainer = Explainer(matcher, threshold)
+    printer = output.DetectionPrinter(form if explain is None else options.Format.table)
+    failures: list[AudioError] = []
+    for source in audio:
+        try:
+            length, decoder = duration(Path(source)), spoken.decoder
+            with output.progress_bar() as bar:
+                task = bar.add_task(output.printable(Path(source).name), total=length)
+                hits = scanning.hits(
+                    scanning.lattices(read_pieces(Path(source)), decoder, threads),
+                    matcher,
+                    threshold,
+                    lambda lattice: bar.update(task, completed=lattice.end / FRAME_RATE),  # noqa: B023
+                )
+                if explain is None:
+                    for detection in scanning.detections(hits, source, weak):
+                        printer(detection)
+                else:
+                    explainer.add(source, hits)
+        except AudioError as error:
+            if len(audio) == 1:
+                raise
+            failures.append(error)
+            output.note(f"namedrop: {error}")
+    if explain is not None:
+        explainer.show(form)
+    elif not printer.count and form == options.Format.table and len(failures) < len(audio):
+        output.note("None of the names was heard. To see what came nearest, add --explain NAME.")
+    if failures:
+        raise NamedropError(f"{len(failures)} of the {len(audio)} files could not be read in full.")

@@ -1,0 +1,106 @@
+"""namedrop search"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from monitor.cli import options, output
+from monitor.errors import NamedropError
+
+
+def search(
+    name: Annotated[str | None, typer.Argument(help="Any name, on a watchlist or not.")] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", metavar="FILE", help="The daemon's configuration."),
+    ] = None,
+    data_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For a daemon run without a configuration.")
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="WHEN", help="As 2h, or as 2026-03-01T09:00Z.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="WHEN", help="As for --since.")] = None,
+    stream: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Only this stream. May be repeated.")
+    ] = None,
+    example: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A recording of the name. May be repeated."),
+    ] = None,
+    limit: Annotated[int, typer.Option(min=0, help="The most results; 0 for no limit.")] = 100,
+    weak: options.Weak = False,
+    thorough: Annotated[
+        bool, typer.Option("--thorough", help="Score every segment. Slower.")
+    ] = False,
+    threshold: options.Threshold = None,
+    clips: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save each result's sound there, as ID.wav.")
+    ] = None,
+    form: options.Output = options.Format.table,
+) -> None:
+    """Look back through what was said, whether or not the daemon is running."""
+    from dataclasses import replace
+
+    from monitor.audio.opus import to_wav
+    from monitor.daemon import logs, lookback, names
+    from monitor.daemon.config import Config
+    from monitor.daemon.languages import Languages
+    from monitor.daemon.loading import load_config
+    from monitor.durations import parse_moment
+    from monitor.index.search import Query
+    from monitor.store.directory import DataDirectory
+    from monitor.watchlist.examples import read_example
+    from monitor.watchlist.reading import entry_for
+
+    if not (name or example):
+        raise NamedropError("There is nothing to search for. Give a name, or --example FILE.")
+    logs.configure()
+    settings = load_config(config) if config else Config.model_construct(streams=())
+    folder = data_dir or settings.data_dir
+    if not (folder / "index").is_dir():
+        raise NamedropError(
+            f"There is no index in {folder}. Name the daemon's --config or its --data-dir."
+        )
+    query = Query(
+        parse_moment(since) if since else Query.since,
+        parse_moment(until) if until else Query.until,
+        tuple(stream or ()),
+        limit or None,
+        weak,
+        thorough,
+        settings.threshold if threshold is None else threshold,
+    )
+    with DataDirectory(folder, writable=False) as data:
+        try:
+            listed = names.read_files(settings)[0]
+        except NamedropError as error:
+            output.warn([f"{error} Searching without the watchlists' aliases."])
+            listed = []
+        entries = names.overlay(listed, data.detections.note(names.EDITS_NOTE) or {})
+        if name:
+            entry = entry_for(name, entries)
+            subject = lookback.names([replace(entry, examples=(*entry.examples, *(example or ())))])
+        elif example:
+            subject = lookback.sounds(example[0].stem, [read_example(path) for path in example])
+        look = lookback.LookBack(settings, data, Languages(), settings.http.url())
+        sightings, results = look.search(subject, query)
+        printer = output.DetectionPrinter(form)
+        for sighting in sightings:
+            printer(found := sighting.detection)
+            if (
+                clips
+                and (sound := look.audio(found.source, sighting.run, found.start, found.end))
+                is not None
+            ):
+                with output.writing(clips):
+                    (clips / f"{found.id}.wav").write_bytes(to_wav(sound))
+    known = {configured.id for configured in settings.streams}
+    if not sightings:
+        output.warn(
+            f"no stream {s!r} is configured" for s in query.streams if known and s not in known
+        )
+        output.note("No mention was found. --all shows weaker candidates.")
+    if results.truncated:
+        output.note(f"There are more than {limit} mentions. Narrow the search, or raise --limit.")

@@ -1,0 +1,89 @@
+"""Look-back search over a data directory, for the API, the command and backfill."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from urllib.parse import quote
+
+from monitor.clock import Samples, Seconds
+from monitor.daemon.config import Config
+from monitor.daemon.languages import Languages
+from monitor.index.search import Query, Results, search
+from monitor.index.stretch import Track
+from monitor.matching.detection import describe
+from monitor.matching.language import Language
+from monitor.matching.matcher import Matcher, beam_for
+from monitor.matching.tiers import Method
+from monitor.store import archive
+from monitor.store.detections import Sighting, Stored
+from monitor.store.directory import DataDirectory
+from monitor.watchlist import examples
+from monitor.watchlist.entry import Entry, Term
+
+Subject = Callable[[Language], Sequence[Term]]
+"""What to look for, in each language that the index holds."""
+
+
+def names(entries: Sequence[Entry]) -> Subject:
+    return lambda language: language.terms(entries, remember=False)
+
+
+def sounds(label: str, recordings: Sequence[Samples]) -> Subject:
+    entry = Entry(label)
+
+    def terms(language: Language) -> list[Term]:
+        heard = (examples.from_sound(sound, language.decoder, label) for sound in recordings)
+        return [Term(entry, label, tuple(heard))]
+
+    return terms
+
+
+@dataclass(frozen=True)
+class LookBack:
+    config: Config
+    data: DataDirectory
+    languages: Languages
+    base_url: str
+
+    def _method(self, language: Language, track: Track) -> Method:
+        """The stream's own method, as far as both the lattices and today's pack allow it."""
+        stream = next((s for s in self.config.streams if s.id == track.stream), None)
+        usable = tuple(tier for tier in track.tiers if tier in language.pack.confusions)
+        wanted = tuple(tier for tier in usable if stream and tier in (stream.tiers or ()))
+        return language.method(wanted or usable, stream.algorithm if stream else None)
+
+    def search(self, subject: Subject, query: Query) -> tuple[list[Sighting], Results]:
+        by_track: dict[Track, Matcher] = {}
+        made: dict[tuple[Language, Method], Matcher] = {}
+        lock = threading.Lock()
+
+        def matcher_for(track: Track) -> Matcher:
+            with lock:
+                if track not in by_track:
+                    language = self.languages.get(self.config.resources(track.language))
+                    key = (language, self._method(language, track))
+                    if key not in made:
+                        terms = subject(language)
+                        beam = beam_for((t.entry for t in terms), query.threshold, weak=query.weak)
+                        made[key] = language.matcher(terms, key[1], beam)
+                    by_track[track] = made[key]
+                return by_track[track]
+
+        results = search(self.data.index, query, matcher_for)
+        sightings = []
+        for found in results.found:
+            track = found.track
+            detection = describe(found.hit, track.stream, track.run, found.origin)
+            place = f"{quote(track.stream)}/{track.run}?start={detection.start}&end={detection.end}"
+            detection = replace(detection, backfill=True, clip=f"{self.base_url}/api/audio/{place}")
+            sightings.append(Sighting(detection, track.run, found.time))
+        return sightings, results
+
+    def audio(self, stream: str, run: int, start: Seconds, end: Seconds) -> Samples | None:
+        return archive.clip_sound(self.data.archive.around(stream, run, start, end), start, end)
+
+    def clip(self, stored: Stored) -> Samples | None:
+        detection = stored.detection
+        if kept := self.data.detections.clip(stored.number):
+            return archive.clip_sound(archive.split(kept), detection.start, detection.end)
+        return self.audio(detection.source, stored.run, detection.start, detection.end)

@@ -1,0 +1,95 @@
+"""Who may ask what: tokens, the Host and Origin checks, and the limit on a request's size."""
+
+import hmac
+from urllib.parse import urlsplit
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import Request
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from monitor.audio.source import host_of
+from monitor.daemon.config import HttpConfig, is_loopback, split_address
+
+COOKIE = "namedrop"
+MOST_BODY_BYTES = 64_000
+# These hold nothing but the console's own code, and whether the daemon is working.
+_OPEN = ("/", "/healthz", "/readyz", "/api/login")
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; media-src 'self' blob:; frame-ancestors 'none'; base-uri 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-cache",
+}
+
+
+def role_of(token: str, http: HttpConfig) -> str | None:
+    """`write`, `read` or None."""
+    if http.token is None:
+        return "write"
+    for role, secret in (("write", http.token), ("read", http.read_token)):
+        if secret and hmac.compare_digest(
+            token.encode(errors="replace"), secret.get_secret_value().encode()
+        ):
+            return role
+    return None
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, http: HttpConfig) -> None:
+        self._app, self._http = app, http
+        self._public = urlsplit(http.public_url or "")
+        self._on_loopback = is_loopback(split_address(http.bind)[0])
+
+    def _foreign(self, request: Request) -> str | None:
+        host, origin = request.headers.get("host", ""), request.headers.get("origin")
+        name = host_of(f"//{host}")
+        # A page elsewhere can point its own name at loopback; beyond that, the token stops it.
+        if self._on_loopback and not (is_loopback(name) or name == self._public.hostname):
+            return "This host name is not known. Set it as `public_url` under [http]."
+        public = f"{self._public.scheme}://{self._public.netloc}"
+        if origin not in (None, f"http://{host}", f"https://{host}", public):
+            return "Other sites may not use this API."
+        following_a_link = (
+            request.headers.get("sec-fetch-dest") == "document" and request.method == "GET"
+        )
+        if (
+            request.headers.get("sec-fetch-site") in ("cross-site", "same-site")
+            and not following_a_link
+        ):
+            return "Other sites may not use this API."
+        return None
+
+    def _refusal(self, request: Request) -> tuple[int, str] | None:
+        if problem := self._foreign(request):
+            return 403, problem
+        if "transfer-encoding" in request.headers:
+            return 411, "Send the body with a Content-Length."
+        if int(request.headers.get("content-length", 0)) > MOST_BODY_BYTES:
+            return 413, f"The body is larger than the limit of {MOST_BODY_BYTES} bytes."
+        kind, _, bearer = request.headers.get("authorization", "").partition(" ")
+        token = bearer if kind.lower() == "bearer" else request.cookies.get(COOKIE, "")
+        request.state.role = role = role_of(token, self._http)
+        path = request.scope["path"]
+        if path in _OPEN or path.startswith("/console/"):
+            return None
+        if role is None:
+            return 401, "Give a token, as `Authorization: Bearer TOKEN`, or sign in to the console."
+        if role == "read" and request.method not in ("GET", "HEAD"):
+            return 403, "This token is read-only."
+        return None
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        app = self._app
+        if refusal := self._refusal(Request(scope)):
+            challenge = {"WWW-Authenticate": "Bearer"} if refusal[0] == 401 else None
+            app = JSONResponse({"detail": refusal[1]}, refusal[0], challenge)
+        await app(scope, receive, with_headers)
