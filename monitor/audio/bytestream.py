@@ -1,5 +1,7 @@
 """Decoding bytes that arrive a chunk at a time: from a socket, a pipe or a list of segments."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 
 import av
@@ -14,8 +16,9 @@ _BEGINS_STREAM = 2
 # Little is read to find the format, since every byte of that is delay. Remote bytes may name
 # other files to open (a concat list, say), so no protocol is allowed.
 _OPTIONS = {"probesize": "500000", "analyzeduration": "300000", "protocol_whitelist": "none"}
-# Told from the first bytes, these need no probing, which at a low bit rate takes seconds.
-_BY_TYPE = {"audio/mpeg": "mp3", "audio/aac": "aac", "audio/aacp": "aac"}
+_RAW_TYPES = ("audio/mpeg", "audio/mp3", "audio/aac", "audio/aacp", "audio/x-aac")
+_FRAME_HEADER = re.compile(rb"\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd].", re.DOTALL)
+_CONTAINERS = (b"RIFF", b"fLaC", b"FLV", b"ID3", b"G@", b"\x1aE\xdf\xa3")
 
 
 class _Reader:
@@ -98,12 +101,16 @@ def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
     return head, prefixed(head, chunks)
 
 
-def _raw_format(head: bytes, content_type: str) -> str | None:
-    """Servers mislabel streams, so the label is believed only if the first frame agrees."""
-    if len(head) < 2 or head[0] != 0xFF or head[1] < 0xE0:
-        return None
-    form = "aac" if head[1] & 0xF6 == 0xF0 else "mp3"
-    return form if _BY_TYPE.get(content_type) == form else None
+def _raw_format(head: bytes) -> tuple[str | None, int]:
+    """`mp3` or `aac` and where a frame starts, if one frame header recurs through these bytes.
+
+    A radio stream is joined in mid-frame, and FFmpeg would take seconds to be sure of its format.
+    """
+    headers = Counter(_FRAME_HEADER.findall(head))
+    for header, count in headers.most_common(1):
+        if count >= 3 and not head.startswith(_CONTAINERS) and head[4:8] != b"ftyp":
+            return "aac" if header[1] & 0xF6 == 0xF0 else "mp3", head.index(header)
+    return None, 0
 
 
 def decode_chunks(
@@ -117,5 +124,9 @@ def decode_chunks(
             yield from _decode_one(link, source, watch, "ogg")
             for _ in link:  # whatever the demuxer left of it
                 pass
+    elif content_type in _RAW_TYPES:
+        head, chunks = peek(chunks, 6000)
+        form, start = _raw_format(head)
+        yield from _decode_one(prefixed(next(chunks)[start:], chunks), source, watch, form)
     else:
-        yield from _decode_one(chunks, source, watch, _raw_format(head, content_type))
+        yield from _decode_one(chunks, source, watch, None)

@@ -1,5 +1,7 @@
 """Any decoded audio frame to mono at the one sample rate."""
 
+from typing import Any
+
 import av
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +39,11 @@ class Downmix:
         return mono
 
 
+def _channels(frame: av.AudioFrame) -> NDArray[np.float32]:
+    planes: Any = frame.planes
+    return np.stack([np.frombuffer(plane, np.float32, frame.samples) for plane in planes])
+
+
 class Converter:
     """Resamples and mixes down, starting afresh when the rate, layout or format changes."""
 
@@ -69,7 +76,4 @@ class Converter:
         return pieces
 
     def _convert(self, frame: av.AudioFrame | None) -> list[Samples]:
-        return [
-            self._downmix(np.stack([np.frombuffer(p, np.float32, out.samples) for p in out.planes]))
-            for out in self._resampler.resample(frame)
-        ]
+        return [self._downmix(_channels(out)) for out in self._resampler.resample(frame)]

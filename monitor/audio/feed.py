@@ -26,6 +26,7 @@ LAST_RETRY: Seconds = 15.0
 _GOOD_CONNECTION: Seconds = 5.0
 _LONGEST_REPLAYED_OUTAGE: Seconds = 60.0
 _UNBUFFERED_GAP: Seconds = 1.0
+_LEAST_GAP = 5  # frames: room for the padding that ends the sound before it
 _DEAD_AIR_POWER = 1e-6  # -60 dBFS
 # Sound is dated by its promptest arrival over this long, which must span an HLS segment.
 _CLOCK_MEMORY: Seconds = 15.0
@@ -68,7 +69,8 @@ class Feed:
         self._replays = ReplayFilter()
         self._origins: deque[tuple[Seconds, Seconds]] = deque()
         self._arrived: Seconds | None = None
-        self._gap: Seconds = 0.0
+        self._opened: Seconds | None = None
+        self._resumed: Seconds | None = None
         self._quiet = 0
         self._delivering = False
 
@@ -117,13 +119,14 @@ class Feed:
                 now = time.monotonic()
                 waited = 0.0 if self._arrived is None else now - self._arrived
                 if connected is None:
-                    connected, self._gap = now, waited
+                    connected, self._resumed = now, now if self._opened else None
+                    self._opened = self._opened or now
                     repeats = self.source.scheme != "file" and not self.watch.unbuffered
                     self._replays.reconnected(
                         may_repeat=repeats and waited < _LONGEST_REPLAYED_OUTAGE
                     )
                 elif self.watch.unbuffered and waited > _UNBUFFERED_GAP:
-                    self._gap = waited
+                    self._resumed = now
                 self._arrived, self._state = now, ("live", "")
                 self.lead = (self.received - first) / SAMPLE_RATE - (now - connected)
                 self._accept(self._replays.push(piece))
@@ -132,11 +135,12 @@ class Feed:
     def _accept(self, sound: Samples) -> None:
         if not len(sound):
             return
-        if self._gap and not self._replays.continuous:
-            frames = (self.position + round(self._gap * SAMPLE_RATE)) // FRAME_SAMPLES + 2
+        if self._opened and self._resumed and not self._replays.continuous:
+            elapsed = round((self._resumed - self._opened) * SAMPLE_RATE)
+            frames = max(elapsed // FRAME_SAMPLES, self.position // FRAME_SAMPLES + _LEAST_GAP)
             self.position = frames * FRAME_SAMPLES
             self._origins.clear()
-        self._gap, self._replays.continuous = 0.0, False
+        self._resumed, self._replays.continuous = None, False
         piece = Piece(sound, self.position, time.monotonic())
         self.position += len(sound)
         self.received += len(sound)

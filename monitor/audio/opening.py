@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
 
@@ -28,6 +29,7 @@ from monitor.errors import AudioError
 from monitor.text import read_bytes
 
 _MOST_NESTING = 3
+_TELLING = 16_000  # bytes that tell one recording from another of the same length
 _POINTERS = (".m3u", ".pls", ".sdp")
 
 
@@ -99,30 +101,50 @@ def _first_working(urls: list[str], source: Source, watch: Watch, depth: int) ->
     raise failure
 
 
+@contextmanager
+def _only_once(identity: object, source: Source, watch: Watch) -> Iterator[None]:
+    """A recording, unlike a live stream, is not played again until it changes."""
+    if identity and identity == watch.finished and not source.loop:
+        raise AudioError("it is a recording, and has been heard to its end")
+    yield
+    watch.finished = identity
+
+
 def _from_http(url: str, source: Source, watch: Watch, depth: int) -> Iterator[Samples]:
     with fetch(url, source, {"Icy-MetaData": "1"}) as reply:
-        kind = reply.response.headers.get_content_type()
+        about = reply.response.headers
+        kind = about.get_content_type()
         head, chunks = peek(reply.chunks(watch), 256)
-        if playlists.is_dash(head, kind):
-            text = None
-        elif playlists.is_playlist(head, kind, urlsplit(reply.url).path):
-            text = playlists.playlist_text(gather(chunks, playlists.MOST_BYTES, watch))
-        else:
-            yield from decode_chunks(chunks, source, watch, kind)
+        is_dash = playlists.is_dash(head, kind)
+        if not (is_dash or playlists.is_playlist(head, kind, urlsplit(reply.url).path)):
+            head, chunks = peek(chunks, _TELLING if about["content-length"] else 0)
+            marks = (head[:_TELLING], about["etag"], about["last-modified"])
+            with _only_once(
+                about["content-length"] and (about["content-length"], marks), source, watch
+            ):
+                yield from decode_chunks(chunks, source, watch, kind)
+                if reply.response.length:
+                    raise AudioError("the server closed the connection")
             return
-    headers = headers_for(url, source)
-    if text is None:
+        text = playlists.playlist_text(gather(chunks, playlists.MOST_BYTES, watch))
+    if is_dash:
         watch.patience = max(watch.patience, 30)
-        yield from programs.through_ffmpeg(url, headers, source, watch)
-    elif not playlists.is_hls(text):
-        yield from _first_working(playlists.entries(text, reply.url), source, watch, depth)
+        with _only_once("dynamic" not in text and text, source, watch):
+            yield from programs.through_ffmpeg(url, headers_for(url, source), source, watch)
+    elif playlists.is_hls(text):
+        with _only_once(text if "#EXT-X-ENDLIST" in text else None, source, watch):
+            yield from _from_hls(url, source, watch)
     else:
-        try:
-            yield from read_hls(url, source, watch)
-        except Encrypted:
-            watch.patience = max(watch.patience, 30)
-            lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
-            yield from _through_pyav(url, source, watch, headers=lines)
+        yield from _first_working(playlists.entries(text, reply.url), source, watch, depth)
+
+
+def _from_hls(url: str, source: Source, watch: Watch) -> Iterator[Samples]:
+    try:
+        yield from read_hls(url, source, watch)
+    except Encrypted:
+        watch.patience = max(watch.patience, 30)
+        lines = "".join(f"{name}: {value}\r\n" for name, value in headers_for(url, source).items())
+        yield from _through_pyav(url, source, watch, headers=lines)
 
 
 def _from_network(url: str, source: Source, watch: Watch, depth: int) -> Iterator[Samples]:

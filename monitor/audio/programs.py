@@ -41,6 +41,8 @@ def _from_program(command: list[str], source: Source, watch: Watch) -> Iterator[
         _RUNNING.add(process)
         try:
             yield from decode_chunks(pipe_chunks(process.stdout.fileno(), watch), source, watch)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.5)
         except Stalled:
             raise
         except AudioError:
@@ -52,7 +54,8 @@ def _from_program(command: list[str], source: Source, watch: Watch) -> Iterator[
             process.kill()
             _RUNNING.discard(process)
         complaints.seek(max(complaints.tell() - 1000, 0))
-        if lines := complaints.read().decode(errors="replace").strip().splitlines():
+        lines = complaints.read().decode(errors="replace").strip().splitlines()
+        if lines and process.returncode:
             raise AudioError(redact(lines[-1]))
 
 

@@ -67,6 +67,8 @@ class Watch:
         self.title = ""
         self.patience = self._usual_patience = patience
         self.unbuffered = False
+        self.finished: object = None
+        """What identifies the last recording that was played to its end."""
         self._fed = time.monotonic()
 
     def begin(self) -> None:

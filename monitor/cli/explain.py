@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from typing import Any
 
 from monitor.cli import output
 from monitor.cli.options import Format
@@ -30,7 +31,7 @@ class Explainer:
             del self._misses[_MISSES:]
 
     def show(self, form: Format) -> None:
-        records = []
+        records: list[dict[str, Any]] = []
         for source, hit in self._alerts + self._misses:
             expected, reasons = shortfalls(hit, self._matcher)
             details = {"expected": expected, "reasons": [] if hit.alert else reasons}

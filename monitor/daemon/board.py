@@ -139,9 +139,20 @@ class Board:
         for stream in self._streams:
             h, scheme = self._health[stream.id], scheme_of(stream.url)
             source = scheme if scheme in ("file", "stdin") else redact(stream.url)
-            state = (h.state, h.reason, rfc3339(self._since[stream.id]), redact(h.now_playing))
-            figures = (h.level, h.delay, round(h.decoded, 2), round(h.dropped, 2), h.reconnects)
-            statuses.append(
-                StreamStatus(stream.id, stream.title, stream.language, source, *state, *figures)
+            status = StreamStatus(
+                stream.id,
+                stream.title,
+                stream.language,
+                source,
+                h.state,
+                h.reason,
+                rfc3339(self._since[stream.id]),
+                redact(h.now_playing),
+                h.level,
+                h.delay,
+                round(h.decoded, 2),
+                round(h.dropped, 2),
+                h.reconnects,
             )
+            statuses.append(status)
         return statuses

@@ -168,7 +168,7 @@ class WatchlistConfig(Table):
 
 
 class MqttConfig(Table):
-    host: str = Field(LOOPBACK, min_length=1)
+    host: str = LOOPBACK
     port: Port | None = None
     embedded: bool = False
     prefix: str = "namedrop"

@@ -21,6 +21,9 @@ WIDTH = COLUMNS["broad"].stop
 # wider beam makes the index larger.
 QUANTUM = 0.25
 PRUNED = 36
+# A CTC head is surer of itself than it should be, above all of names. Its costs are divided by
+# this: higher keeps more of its second thoughts, and makes lattices larger.
+TEMPERATURE = 1.3
 PROBABILITY = np.where(np.arange(256) < PRUNED, np.exp(-QUANTUM * np.arange(256)), 0)
 
 Costs = NDArray[np.uint8]
@@ -46,7 +49,7 @@ class Lattice:
 def from_log_probabilities(start: int, tiers: dict[str, NDArray[np.float32]]) -> Lattice:
     costs = np.full((len(next(iter(tiers.values()))), WIDTH), PRUNED, np.uint8)
     for tier, scores in tiers.items():
-        quanta = (scores.max(axis=1, keepdims=True) - scores) / QUANTUM
+        quanta = (scores.max(axis=1, keepdims=True) - scores) / (QUANTUM * TEMPERATURE)
         costs[:, COLUMNS[tier]] = np.minimum(quanta + 0.5, PRUNED)
     return Lattice(start, costs)
 

@@ -107,7 +107,7 @@ def shortfalls(hit: Hit, matcher: Matcher) -> tuple[str, list[str]]:
         reasons.append("it starts inside a word")
     if candidate.evidence[evidence.WORD_END] < _NO_BOUNDARY:
         reasons.append("it ends inside a word")
-    if matcher.pack.words and candidate.evidence[evidence.RIVAL] > _GOOD_RIVAL:
+    if _GOOD_RIVAL < candidate.evidence[evidence.RIVAL] < 0:
         reasons.append("common words fit the sound as well")
     if candidate.evidence[evidence.PHONES] <= _SHORT:
         reasons.append("so short a name needs a near-perfect match")

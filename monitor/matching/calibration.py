@@ -8,7 +8,8 @@ from monitor.matching.tokens import Floats
 # Scores are calibrated for a name said this often. A rarer name is right less often at the same
 # score, because its false matches are as many and its true ones fewer.
 MENTIONS_PER_HOUR = 2.0
-DEFAULT_THRESHOLD = 0.5
+# F is greatest at a threshold of half its own value, which on development speech is about 0.8.
+DEFAULT_THRESHOLD = 0.4
 
 
 def terms(evidence: Floats) -> Floats:
@@ -27,7 +28,16 @@ def terms(evidence: Floats) -> Floats:
         pace * 3,
         pace**2 * 5,
         evidence[:, e.CLARITY] / phones * 3,
-        evidence[:, e.RIVAL] / 5,
+        np.maximum(evidence[:, e.RIVAL], -15) / 5,
+        evidence[:, e.VOWELS] / phones * 2,
+        evidence[:, e.CONSONANTS] / phones * 2,
+        evidence[:, e.ABSENT] / phones * 4,
+        evidence[:, e.INSERTED] / phones * 6,
+        evidence[:, e.SPLITS],
+        evidence[:, e.ENDS] / 3,
+        evidence[:, e.WORD_START] / phones * 4,
+        evidence[:, e.WORD_END] / phones * 4,
+        np.sqrt(np.maximum(-match, 0) / phones) * 3,
     )
     return np.stack(columns, axis=1)
 

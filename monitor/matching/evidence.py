@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from monitor.matching.alignment import best_path, peaks, total_weight
 from monitor.matching.frames import LONGEST_GAP, LONGEST_PHONE, OVERDUE, TIER_EDGES
 from monitor.matching.tokens import Floats
-from monitor.phones.inventory import BLANK, BOUNDARY, BROAD_OF
+from monitor.phones.inventory import BLANK, BOUNDARY, BROAD_OF, BROAD_SYMBOLS
 from monitor.watchlist.network import Integers, Paths
 
 EVIDENCE = (
@@ -22,16 +22,27 @@ EVIDENCE = (
     "frames",
     "clarity",  # log probability of the best path over the same frames
     "rival",  # log weight of the common words that fit best
+    "vowels",  # summed log weights, each counted once and bounded
+    "consonants",
+    "absent",  # how many phones are missing, softly counted
+    "inserted",  # how many sounds stand between its phones
+    "splits",  # how many word boundaries stand inside its words
+    "ends",  # bounded log weights of the first and last phones
 )
-MATCH, PHONES, SURPRISAL, WORD_START, WORD_END, WORST, FRAMES, CLARITY, RIVAL = range(len(EVIDENCE))
+MATCH, PHONES, SURPRISAL, WORD_START, WORD_END, WORST, FRAMES, CLARITY, RIVAL = range(9)
+VOWELS, CONSONANTS, ABSENT, INSERTED, SPLITS, ENDS = range(9, len(EVIDENCE))
 HYBRID, DYNAMIC, WEIGHTED = range(3)
 
 _TIERS = len(TIER_EDGES) - 1
 _CLASS = np.array(BROAD_OF)
+_VOWEL = BROAD_SYMBOLS.index("vowel")
+_BOUND = 0.003
 _TINY = 1e-60
 _NO_BOUNDARY = 0.003
-# Among a term's pronunciations, a nat of surprisal makes up for this much of a worse match.
-_SURPRISAL_CREDIT = 0.3
+# Among a term's pronunciations, each further phone makes up for this many nats of a worse match.
+_PHONE_CREDIT = 0.8
+# Another language's phones are all but impossible under the trigram model, and yet are heard.
+_MOST_SURPRISE = 4.5
 
 
 class Scoring(NamedTuple):
@@ -104,9 +115,9 @@ def _fused(
 def surprisal(trigram: NDArray[np.float32], phones: Integers) -> float:
     total, before, previous = 0.0, BOUNDARY, BOUNDARY
     for phone in phones:
-        total += trigram[before, previous, phone]
+        total += min(trigram[before, previous, phone], _MOST_SURPRISE)
         before, previous = previous, phone
-    return float(total + trigram[before, previous, BOUNDARY])
+    return float(total + min(trigram[before, previous, BOUNDARY], _MOST_SURPRISE))
 
 
 @njit(cache=True, nogil=True)
@@ -139,6 +150,28 @@ def _clarity(scoring: Scoring, frames: NDArray[np.float32]) -> float:
 
 
 @njit(cache=True, nogil=True)
+def _count_errors(
+    evidence: Floats, phones: Integers, hybrid: Floats, at: NDArray[np.int64], boundary: Floats
+) -> None:
+    """Errors counted a phone at a time. The match counts them a frame at a time, without bound."""
+    for k in range(len(phones)):
+        weight = hybrid[at[k], k]
+        if phones[k] != BOUNDARY:
+            kind = VOWELS if _CLASS[phones[k]] == _VOWEL else CONSONANTS
+            evidence[kind] += np.log(weight + _BOUND)
+            evidence[ABSENT] += 1 - np.sqrt(min(weight, 1.0))
+        if k in (0, len(phones) - 1):
+            evidence[ENDS] += np.log(weight + _BOUND)
+        explained, split = 1.0, 0.0
+        for frame in range(at[k - 1] + 1 if k else at[k], at[k]):
+            own = hybrid[frame, -1] + hybrid[frame, k - 1] + hybrid[frame, k]
+            explained, split = min(explained, own + boundary[frame]), max(split, boundary[frame])
+        evidence[INSERTED] += 1 - explained
+        if phones[k] != BOUNDARY and phones[k - 1] != BOUNDARY:
+            evidence[SPLITS] += split
+
+
+@njit(cache=True, nogil=True)
 def examine(
     scoring: Scoring, paths: Paths, term: int, frames: NDArray[np.float32], quiet: Integers
 ) -> tuple[int, NDArray[np.int64], Floats, Floats, Floats]:
@@ -155,11 +188,10 @@ def examine(
         its_weights = _weights(scoring, _rows(scoring, phones, units), frames, quiet)
         its_repeats = units == np.roll(units, 1)
         match = _fused(scoring, phones, its_weights, its_repeats) - paths.penalty[path]
-        surprise = surprisal(scoring.trigram, phones)
-        if match + _SURPRISAL_CREDIT * surprise > best:
-            best, chosen = match + _SURPRISAL_CREDIT * surprise, path
-            weights, repeated = its_weights, its_repeats
-            evidence[MATCH], evidence[SURPRISAL] = match, surprise
+        merit = match + _PHONE_CREDIT * (phones != BOUNDARY).sum()
+        if merit > best:
+            best, chosen, weights, repeated = merit, path, its_weights, its_repeats
+            evidence[MATCH], evidence[SURPRISAL] = match, surprisal(scoring.trigram, phones)
 
     units = paths.unit[paths.start[chosen] : paths.start[chosen + 1]]
     hybrid = weights[_TIERS]
@@ -180,4 +212,6 @@ def examine(
     evidence[WORST] = np.log(heard.min())
     evidence[FRAMES] = last - first + 1
     evidence[CLARITY] = _clarity(scoring, frames[first : last + 1])
+    phones = paths.phone[paths.start[chosen] : paths.start[chosen + 1]]
+    _count_errors(evidence, phones, hybrid, at, boundary)
     return chosen, at, heard, evidence, shares / shares.sum()

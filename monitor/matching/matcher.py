@@ -32,15 +32,17 @@ class Beam:
     token: tuple[float, float]
     match: tuple[float, float]
 
-    def limits(self, depth: int) -> tuple[Floats, Floats]:
+    def limits(self, depth: int, scale: float) -> tuple[Floats, Floats]:
         depths = np.arange(depth + 2)
-        token, match = (np.exp(-(a + b * depths)) for a, b in (self.token, self.match))
+        token, match = (np.exp(-scale * (a + b * depths)) for a, b in (self.token, self.match))
         return token, match
 
 
 # Enough for every alert, and enough for the weak candidates of a precision-recall curve.
 ALERTS = Beam(token=(5.0, 1.2), match=(-1.0, 1.2))
 EVERYTHING = Beam(token=(7.0, 1.7), match=(0.0, 1.7))
+# Ten classes tell few strings apart, so with only those the same beam would pass nearly anything.
+_BROAD_ALONE = 0.75
 # Below this threshold the narrow beam would miss matches that should alert.
 _LOW_THRESHOLD = 0.1
 
@@ -92,7 +94,8 @@ class Matcher:
             tiers.phone_weights(pack, method),
             tiers.ALGORITHMS.index(method.algorithm),
         )
-        self.floor, self.bar = beam.limits(int(network.trie.depth.max()))
+        scale = _BROAD_ALONE if method.tiers == ("broad",) else 1.0
+        self.floor, self.bar = beam.limits(int(network.trie.depth.max()), scale)
         self.lexicon, self._word_numbers = _lexicon(pack.words)
         self._local = threading.local()
 
@@ -159,7 +162,7 @@ class Search:
         path, at, heard, evidence, shares = examine(
             matcher.scoring, matcher.network.paths, term, self._frames[span], self._quiet[span]
         )
-        if matcher.pack.words:
+        if matcher.pack.words and matcher.method.tiers != ("broad",):
             banned, weights = matcher.own_words(term), self._weights[span]
             evidence[RIVAL] = rival_weight(
                 matcher.lexicon, banned, weights, at[0], at[-1], matcher.room()

@@ -12,7 +12,7 @@ from monitor.phones.inventory import BOUNDARY, Phones
 from monitor.watchlist.network import Integers, Trie, lexicon_trie
 
 # The power to which a word's probability is raised, to weigh it against the sound.
-_LANGUAGE_WEIGHT = 0.3
+_LANGUAGE_WEIGHT = 0.45
 # Tokens lighter than the best by this factor are dropped.
 _BEAM = 2e-3
 _NOTHING = 1e-30

@@ -17,10 +17,12 @@ ALGORITHMS = ("hybrid", "dynamic", "weighted")
 DEFAULT_ALGORITHM = "hybrid"
 # The share of an arc's weight that follows the confusions. The rest trusts the symbol as heard,
 # since a lattice already holds much of the recogniser's doubt.
-_CONFUSION_SHARE = 0.5
+_CONFUSION_SHARE = 0.2
 # Between the words of a name, these sounds pass as a filled pause at this weight a frame.
 _FILLERS = [INDEX[phone] for phone in ("ə", "e", "a", "ʌ", "m", "æ", "i", "ɪ")]
 _FILLER_WEIGHT = 0.2
+# A head often splits a word that it does not know, so a boundary inside a name costs little.
+_SPLIT_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,7 @@ def unit_arcs(pack: Pack, units: Matrix) -> Matrix:
         arcs = rows[:, COLUMNS[tier]]
         arcs[:] = _tier_arcs(pack, tier, phone_of_row)
         arcs[BLANK, BLANK] = 1  # or a slow speaker would cost more than a quick one
+        arcs[BLANK, BOUNDARY] = _SPLIT_WEIGHT
         arcs[BOUNDARY] = arcs[BLANK]
         arcs[BOUNDARY, BOUNDARY] = 1
         if tier != "broad":

@@ -4,7 +4,7 @@ Each node has the two states of CTC: in its unit, and in the blank after it. A s
 best token, and a token may enter at any frame. Weights are probabilities: the best is the largest.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -42,7 +42,7 @@ def no_tokens() -> Tokens:
 
 
 @njit(cache=True, nogil=True)
-def _grown(array: NDArray[np.generic], size: int) -> NDArray[np.generic]:
+def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
     bigger = np.empty((size, *array.shape[1:]), array.dtype)
     bigger[: len(array)] = array
     return bigger

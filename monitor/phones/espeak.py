@@ -17,6 +17,7 @@ _PREFERRED = {"en": "en-us", "fr": "fr-fr", "zh": "cmn", "no": "nb"}
 _NOTATION = {
     "en": {"[ɾʔ]": "t", "ɐ": "ə", "a(?![ɪʊ])": "æ"},
     "es": {"ð": "d"},
+    "es-419": {"ð": "d", "ʝ": "dʒ"},
     "ca": {"ð": "d"},
     "eu": {"ð": "d"},
     "ru": {"y": "ɨ", "ʌ": "a"},
@@ -86,6 +87,6 @@ def read(text: str, voice: str) -> str:
         text = text.replace("'", "")
     with _LOCK:
         ipa = _LANGUAGE_SWITCH.sub("", _engine().read(_MARKUP.sub(" ", text), voice))
-    for written, meant in _NOTATION.get(language, {}).items():
+    for written, meant in (_NOTATION.get(voice) or _NOTATION.get(language, {})).items():
         ipa = re.sub(written, meant, ipa)
     return ipa.strip()

@@ -20,7 +20,8 @@ def _align(word: str, phones: Phones, counts: _Counts) -> list[Phones] | None:
     """The likeliest sharing of the phones among the letters, each taking none, one or two."""
     best: dict[int, tuple[float, list[Phones]]] = {0: (0.0, [])}
     for letter in word:
-        seen, following = counts[letter], {}
+        seen = counts[letter]
+        following: dict[int, tuple[float, list[Phones]]] = {}
         total = seen.total() + 1
         for used, (score, shares) in best.items():
             for size in range(min(2, len(phones) - used) + 1):

@@ -167,6 +167,11 @@ class DetectionStore:
         with self.database.reading() as connection:
             return [_stored(row) for row in connection.execute(query, (*values, most))]
 
+    def latest(self) -> int:
+        with self.database.reading() as connection:
+            query = "SELECT TOTAL(seq) FROM sqlite_sequence WHERE name = 'detections'"
+            return int(connection.execute(query).fetchone()[0])
+
     def get(self, identity: str) -> Stored | None:
         with self.database.reading() as connection:
             query = f"SELECT {_STORED} FROM detections WHERE id = ?"

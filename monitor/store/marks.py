@@ -35,7 +35,7 @@ def records(marks: Iterable[tuple[str, str, float, bool]]) -> dict[tuple[str, st
         grouped[watchlist, name].append((score, bool(right)))
     result = {}
     for key, marked in grouped.items():
-        right = sum(verdict for _, verdict in marked)
+        good = sum(verdict for _, verdict in marked)
         latest = marked[-500:]
-        result[key] = Record(right, len(marked) - right, right / len(marked), _suggestion(latest))
+        result[key] = Record(good, len(marked) - good, good / len(marked), _suggestion(latest))
     return result

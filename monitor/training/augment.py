@@ -23,7 +23,7 @@ def _notes(length: int, rng: np.random.Generator) -> Samples:
             note = np.take(wave, (time * pitch * 512).astype(int), mode="wrap") * envelope
             sound[start : start + len(time)] += note[: length - start]
     drum = np.resize(np.exp(-np.arange(2 * beat) / rng.uniform(100, 1500)), length)
-    return (sound + _hiss(length, rng) * drum * rng.random()).astype(np.float32)
+    return np.asarray(sound + _hiss(length, rng) * drum * rng.random(), np.float32)
 
 
 def _hiss(length: int, rng: np.random.Generator) -> Samples:
@@ -45,7 +45,7 @@ class Augmenter:
         rng = self._rng
         if not self._backgrounds or rng.random() < 0.3:
             return 0.05 * (_notes if rng.random() < 0.75 else _hiss)(length, rng)
-        recording = self._backgrounds[rng.integers(len(self._backgrounds))]
+        recording = self._backgrounds[int(rng.integers(len(self._backgrounds)))]
         piece = recording.take(np.arange(2 * length) + rng.integers(len(recording)), mode="wrap")
         return effects.fitted(effects.at_speed(piece, rng.uniform(0.7, 1.4)), length)
 
@@ -67,4 +67,4 @@ class Augmenter:
         elif codec < 0.25:
             sound = effects.through_codec(sound, "libmp3lame", int(rng.choice([16_000, 24_000])))
         level = 10 ** rng.uniform(-0.9, 0.25) / (np.abs(sound).max() + 1e-9)
-        return np.clip(sound * np.float32(level), -1, 1)  # the loudest clip, as on a hot feed
+        return np.asarray(np.clip(sound * np.float32(level), -1, 1))  # clipped, on a hot feed

@@ -1,7 +1,9 @@
 """Fitting the tier weights and the calibration on development trials."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from monitor.acoustic.pack import Pack
 from monitor.lattice.record import TIERS
 from monitor.matching.calibration import probability, terms
+from monitor.matching.scanning import cores
 from monitor.matching.tiers import ALGORITHMS, DEFAULT_ALGORITHM, Method
 from monitor.matching.tokens import Floats
 from monitor.training.trials import Outcome, Trial, run_trials
@@ -80,8 +83,9 @@ def calibrate(
 ) -> tuple[Pack, dict[str, float]]:
     """The pack with a calibration for every method, and each method's max-F on the trials."""
     calibration, quality = {}, {}
-    for method in methods(pack):
-        outcome = run_trials(trials, pack, method)
+    with ThreadPoolExecutor(cores()) as pool:
+        outcomes = list(pool.map(partial(run_trials, trials, pack), methods(pack)))
+    for method, outcome in zip(methods(pack), outcomes, strict=True):
         fallback = inherited.get("universal")
         coefficients = fit_logistic(outcome, inherited.get(method.key, fallback))
         calibration[method.key] = coefficients.round(4).tolist()

@@ -53,7 +53,7 @@ def _batches(
 
 
 def _ctc(logits: Tensor, sizes: list[int], labels: Sequence[Sequence[int]]) -> Tensor:
-    pieces = logits[: sum(sizes)].log_softmax(-1).split(sizes)
+    pieces = torch.split(logits[: sum(sizes)].log_softmax(-1), sizes)
     targets = torch.tensor([symbol for label in labels for symbol in label], dtype=torch.long)
     return functional.ctc_loss(
         torch.nn.utils.rnn.pad_sequence(list(pieces)),

@@ -34,7 +34,7 @@ def _oddness(word: str) -> float:
     odd += sum(
         a.islower() and b.isupper() and not (a + b).isascii() for a, b in itertools.pairwise(word)
     )
-    if scripts == {"LATIN"} and len(marked) > max(2, 0.7 * len(letters)):
+    if scripts == {"LATIN"} and len(marked) > max(3, 0.7 * len(letters)):
         odd += 2
     if scripts == {"CYRILLIC"} and len(letters) > 3:
         odd += not set("аеёиоуыэюяіїє") & set(word.lower())

@@ -136,7 +136,7 @@ def _trie(machine: Machine, units: int) -> Trie:
     inner = labels < units
     unit, parent, depth = np.zeros((3, nodes), np.int32)
     unit[targets[inner]], parent[targets[inner]] = labels[inner], sources[inner]
-    ancestor = np.arange(nodes)
+    ancestor: Integers = np.arange(nodes, dtype=np.int32)
     while ancestor.any():
         depth += unit[ancestor] > BOUNDARY
         ancestor = parent[ancestor]

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from monitor.errors import NamedropError
 from monitor.text import decode, marked_encoding, read_bytes
@@ -77,7 +78,7 @@ def workbook_sheets(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
 
     data = io.BytesIO(read_bytes(path, MOST_BYTES))
 
-    def rows(sheet: "openpyxl.worksheet._read_only.ReadOnlyWorksheet") -> Iterator[Row]:
+    def rows(sheet: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # some programs write the wrong size, which would hide rows
         try:
             for line, values in enumerate(sheet.iter_rows(values_only=True), 1):

@@ -1,5 +1,6 @@
 """Routes that say how the daemon and its streams are, and signing in."""
 
+import asyncio
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -26,6 +27,9 @@ class Status:
     config_error: str | None
     names: int
     threshold: float
+    stuck: bool
+    latest: int
+    """The number of the last detection stored, as `after` takes it."""
 
 
 @router.get("/healthz")
@@ -62,6 +66,8 @@ async def status(daemon: Daemon, request: Request) -> Status:
         daemon.config_error,
         len(daemon.setup.entries),
         daemon.setup.config.threshold,
+        daemon.board.stuck,
+        await asyncio.to_thread(daemon.data.detections.latest),
     )
 
 

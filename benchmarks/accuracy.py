@@ -1,0 +1,192 @@
+"""Accuracy with default settings: each set, damaged sound, other ways to give names, calibration."""
+
+import csv
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from babel import Locale
+
+from benchmarks.common import (
+    SETS,
+    SPEECH,
+    SWAHILI,
+    UNSEEN_MUSIC,
+    UNSEEN_NOISE,
+    detect,
+    heading,
+    listed,
+    recordings,
+    row,
+    score,
+)
+from monitor.audio import effects
+from monitor.audio.files import read_whole
+from monitor.audio.segmenter import FILE_PACE, LIVE_PACES, Pace
+from monitor.clock import FRAME_SAMPLES, Samples
+from monitor.evaluation import metrics
+from monitor.evaluation.sets import read_folder
+from monitor.lattice.record import Lattice
+from monitor.matching import scanning
+from monitor.matching.language import Language, Resources
+from monitor.matching.matcher import ALERTS, EVERYTHING, Beam
+from monitor.phones.inventory import BOUNDARY, without_boundaries
+from monitor.training.statistics import align
+from monitor.training.utterances import load
+from monitor.watchlist import examples
+from monitor.watchlist.entry import Entry, Term
+
+Lattices = dict[str, list[Lattice]]
+COLUMNS = ("MAP", "max-F", "Alert precision", "Alert recall", "False alerts per name-hour")
+
+
+def decode(sounds: dict[str, Samples], language: Language, pace: Pace = FILE_PACE) -> Lattices:
+    return {
+        name: list(scanning.lattices([s], language.decoder, pace=pace))
+        for name, s in sounds.items()
+    }
+
+
+def find(
+    lattices: Lattices,
+    language: Language,
+    names: Sequence[str],
+    beam: Beam = EVERYTHING,
+    **method: Any,
+) -> list[dict[str, Any]]:
+    terms = language.terms([Entry(name) for name in names])
+    return detect(lattices, language.matcher(terms, language.method(**method), beam))
+
+
+def report(label: str, folder: Path, found: list[dict[str, Any]]) -> None:
+    row(label, *list(score(folder, found).values())[:5])
+
+
+def report_some(label: str, names: Sequence[str], found: list[dict[str, Any]]) -> None:
+    """Scored against the Swahili reference, cut down to these names."""
+    with tempfile.TemporaryDirectory() as scratch:
+        header, *lines = (SWAHILI / "reference.tsv").read_text().splitlines()
+        kept = [line for line in lines if line.split("\t")[3] in names]
+        Path(scratch, "reference.tsv").write_text("\n".join([header, *kept]))
+        Path(scratch, "watchlist.txt").write_text("\n".join(names))
+        Path(scratch, "transcripts.tsv").symlink_to(SWAHILI / "transcripts.tsv")
+        report(f"{label} ({len(names)} names, {len(kept)} mentions)", Path(scratch), found)
+
+
+def mentioned() -> list[str]:
+    with (SWAHILI / "reference.tsv").open() as file:
+        return sorted({line["name"] for line in csv.DictReader(file, delimiter="\t")})
+
+
+def by_example(lattices: Lattices, swahili: Language) -> None:
+    """Each name's first mention in the training news, cut out where its transcript aligns."""
+    utterances, terms = load(SPEECH / "train/sw-news", swahili.speller)[0], []
+    for name in mentioned():
+        spoken = next((u for u in utterances if f" {name.lower()} " in f" {u.text} "), None)
+        if spoken is None:
+            continue
+        before, _, after = f" {spoken.text} ".partition(f" {name.lower()} ")
+        parts = [swahili.speller.phones(text) for text in (before, name, after)]
+        phones = tuple(p for part in parts if part for p in (*part, BOUNDARY))
+        first = len(parts[0]) + bool(parts[0])
+        costs = np.concatenate(
+            [x.costs for x in scanning.lattices([spoken.sound], swahili.decoder)]
+        )
+        at = align(costs, phones)[1][first : first + len(parts[1])]
+        sound = spoken.sound[max(at[0] - 3, 0) * FRAME_SAMPLES : (at[-1] + 5) * FRAME_SAMPLES]
+        terms.append(Term(Entry(name), name, (examples.from_sound(sound, swahili.decoder, name),)))
+    names = [term.spelling for term in terms]
+    report_some(
+        "One spoken example of each name",
+        names,
+        detect(lattices, swahili.matcher(terms, beam=EVERYTHING)),
+    )
+    report_some("The same names, spelled", names, find(lattices, swahili, names))
+
+
+def in_english(lattices: Lattices, swahili: Language) -> None:
+    """The countries mentioned are those whose listed spelling is CLDR's, in Swahili or in English."""
+    english, local = Locale("en").territories, Locale("sw").territories
+    codes = {
+        name: code for table in (english, local) for code, name in table.items() if code.isalpha()
+    }
+    spellings = [name for name in mentioned() if name in codes]
+    translated = {english[codes[name]]: name for name in spellings}
+    found = [d | {"name": translated[d["name"]]} for d in find(lattices, swahili, list(translated))]
+    report_some(
+        "Countries, as the Swahili list spells them", spellings, find(lattices, swahili, spellings)
+    )
+    report_some("The same countries, listed in English", spellings, found)
+
+
+def calibration(judged: list[tuple[float, bool, int]]) -> None:
+    heading(
+        (
+            "Score",
+            "Short names: right, of",
+            "Long names: right, of",
+            "All: mean score",
+            "All: share right",
+        )
+    )
+    scores, right, phones = map(np.array, zip(*judged, strict=True))
+    for low, high in ((0.1, 0.4), (0.4, 0.6), (0.6, 0.8), (0.8, 0.95), (0.95, 1)):
+        band = (scores >= low) & (scores < high)
+        counts = [
+            f"{right[band & size].sum()} of {(band & size).sum()}"
+            for size in (phones <= 6, phones > 6)
+        ]
+        row(f"{low} to {high}", *counts, f"{scores[band].mean():.2f}", f"{right[band].mean():.2f}")
+
+
+def main() -> None:
+    heading(("Speech", *COLUMNS))
+    judged, kept = [], {}
+    for name, code in SETS.items():
+        folder, language = SPEECH / "eval" / name, Language(Resources(code))
+        kept[name] = lattices = decode(recordings(folder), language)
+        report(name, folder, found := find(lattices, language, listed(folder)))
+        report(f"{name}, without --all", folder, find(lattices, language, listed(folder), ALERTS))
+        claims = [
+            metrics.Claim(*(d[k] for k in ("name", "source", "start", "end", "score", "alert")))
+            for d in found
+            if d["score"] > 0.1
+        ]
+        for verdict in metrics.judge(claims, read_folder(folder).reference):
+            size = len(without_boundaries(language.speller.phones(verdict.claim.name)))
+            judged.append((verdict.claim.score, verdict.right, size))
+
+    swahili, sounds, music = (
+        Language(Resources("sw")),
+        recordings(SWAHILI),
+        read_whole(UNSEEN_MUSIC),
+    )
+    damages: dict[str, Callable[[Samples], Samples]] = {
+        "a music bed 10 dB down": lambda sound: effects.with_bed(sound, music, 10),
+        "a telephone band": effects.telephone,
+    }
+    for label, damage in damages.items():
+        damaged = decode({name: damage(sound) for name, sound in sounds.items()}, swahili)
+        report(f"sw-news, {label}", SWAHILI, find(damaged, swahili, listed()))
+    report(
+        "sw-news, the shortest live windows",
+        SWAHILI,
+        find(decode(sounds, swahili, LIVE_PACES[0]), swahili, listed()),
+    )
+    unknown = find(kept["sw-news"], Language(Resources("und")), listed(), tiers=("universal",))
+    report("sw-news, `--language und --tiers universal`", SWAHILI, unknown)
+    by_example(kept["sw-news"], swahili)
+    in_english(kept["sw-news"], swahili)
+    calibration(judged)
+    for path in (UNSEEN_MUSIC, UNSEEN_NOISE):
+        scores = [
+            d["score"]
+            for d in find(decode({path.name: read_whole(path)}, swahili), swahili, listed())
+        ]
+        print(f"{path.name}: best score {max(scores, default=0):.3f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,124 @@
+// Playing a clip, with the name marked on its waveform.
+
+import { api, clipPath, emit, latestOnly, on, request, shared, titleOf } from "./api.js";
+import { $, percent, say, toast, when } from "./dom.js";
+
+const MARGIN = 3;
+const RATE = 16000;
+const WAV_HEADER = 44;
+const ask = latestOnly();
+const sound = $("sound");
+let current = null;
+let samples = new Int16Array();
+
+function draw() {
+  const canvas = $("wave");
+  const width = (canvas.width = Math.round(canvas.clientWidth * devicePixelRatio));
+  const height = (canvas.height = Math.round(canvas.clientHeight * devicePixelRatio));
+  if (!current || !samples.length) return;
+  const pen = canvas.getContext("2d");
+  const { color, outlineColor: accent } = getComputedStyle(canvas);
+  const xAt = (seconds) => (seconds * RATE * width) / samples.length;
+  const lead = Math.min(current.start, MARGIN);
+  const [from, to] = [xAt(lead), xAt(lead + current.end - current.start)];
+  const bar = 3 * devicePixelRatio;
+  const peaks = [];
+  for (let x = 0; x < width; x += bar) {
+    const part = samples.subarray((x * samples.length) / width, ((x + bar) * samples.length) / width);
+    peaks.push(part.reduce((peak, sample) => Math.max(peak, Math.abs(sample)), 0));
+  }
+  const scale = (0.95 * height) / Math.max(...peaks, 1);
+  pen.fillStyle = accent;
+  pen.globalAlpha = 0.18;
+  pen.fillRect(from, 0, to - from, height);
+  pen.globalAlpha = 1;
+  peaks.forEach((peak, index) => {
+    const size = Math.max(peak * scale, 1);
+    pen.fillStyle = index * bar >= from && index * bar <= to ? accent : color;
+    pen.fillRect(index * bar, (height - size) / 2, bar * 0.7, size);
+  });
+  pen.fillStyle = accent;
+  pen.fillRect(xAt(sound.currentTime), 0, 2 * devicePixelRatio, height);
+}
+
+function animate() {
+  draw();
+  if (!sound.paused) requestAnimationFrame(animate);
+}
+
+function showMark() {
+  for (const mark of ["right", "wrong"]) {
+    $(mark).hidden = !current?.clip.endsWith("/clip"); // a search result is not stored
+    $(mark).ariaPressed = shared.marks.get(current?.id) === mark;
+  }
+}
+
+function load(detection) {
+  const show = (bytes) => {
+    samples = new Int16Array(bytes, WAV_HEADER);
+    URL.revokeObjectURL(sound.src);
+    sound.src = URL.createObjectURL(new Blob([bytes], { type: "audio/wav" }));
+    if (current === detection) sound.play().catch(draw);
+  };
+  ask(request(clipPath(detection)).then((response) => response.arrayBuffer()), show, (error) => toast(error.message));
+}
+
+on("play", (detection) => {
+  current = detection;
+  samples = new Int16Array();
+  sound.pause();
+  const spelling = detection.matched === detection.name ? "" : `, as \u2068${detection.matched}\u2069`;
+  const tiers = Object.entries(detection.tiers).map(([tier, share]) => `${tier} ${percent(share)}`);
+  say($("player-name"), detection.name);
+  say($("player-where"), `\u2068${titleOf(detection.source)}\u2069 · ${when(detection.time)} · ${percent(detection.score)} sure`);
+  say($("heard"), `Heard /${detection.heard}/${spelling}`);
+  say($("tiers"), `Evidence: ${tiers.join(", ")}`);
+  $("player").hidden = false;
+  showMark();
+  draw();
+  load(detection);
+});
+
+export const isOpen = () => current !== null;
+
+export function toggle() {
+  if (!sound.paused) sound.pause();
+  else if (sound.ended || !samples.length) load(current); // a new alert's clip may have grown
+  else sound.play();
+}
+
+export function close() {
+  sound.pause();
+  current = null;
+  $("player").hidden = true;
+}
+
+export async function mark(verdict, detection = current) {
+  if (!detection?.clip.endsWith("/clip")) return;
+  const value = shared.marks.get(detection.id) === verdict ? null : verdict;
+  try {
+    await api(`api/detections/${detection.id}/mark`, { method: "PUT", body: { mark: value } });
+    shared.marks.set(detection.id, value);
+    showMark();
+    emit("marked");
+  } catch (error) {
+    toast(error.message);
+  }
+}
+
+sound.onplay = sound.onpause = () => {
+  say($("play"), sound.paused ? "Play" : "Pause");
+  animate();
+};
+$("wave").onclick = (event) => {
+  if (!samples.length) return;
+  sound.currentTime = (event.offsetX / $("wave").clientWidth) * (samples.length / RATE);
+  sound.play();
+};
+$("play").onclick = toggle;
+$("close").onclick = close;
+$("right").onclick = () => mark("right");
+$("wrong").onclick = () => mark("wrong");
+$("similar").onclick = () => emit("similar", current);
+addEventListener("resize", draw);
+on("theme", draw);

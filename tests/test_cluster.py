@@ -1,0 +1,143 @@
+"""Two Ray nodes, in a network namespace of their own that has nothing but loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from tests.support.lab import Lab
+from tests.support.product import stream, unix
+from tests.support.sound import chatter, mp3, sentence
+from tests.support.waiting import free_port, wait_for
+
+PRIVATE = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_DISABLE_IMPORT_WARNING": "1",
+}
+# A process namespace too, so that nothing of Ray's outlives the test.
+ISOLATE = [
+    "unshare",
+    *([] if os.geteuid() == 0 else ["--map-root-user"]),
+    "--net",
+    "--pid",
+    "--fork",
+    "--kill-child",
+    "--mount-proc",
+]
+
+
+def test_a_node_is_killed_and_its_streams_resume_on_the_other():
+    if subprocess.run([*ISOLATE, "true"], capture_output=True).returncode:
+        pytest.skip("this machine does not allow a network namespace")
+    inside = ["sh", "-c", 'ip link set lo up && "$0" -m tests.test_cluster', sys.executable]
+    result = subprocess.run(
+        [*ISOLATE, *inside],
+        env=os.environ | PRIVATE,
+        cwd=Path(__file__).parents[1],
+        capture_output=True,
+        text=True,
+        timeout=400,
+    )
+    assert result.returncode == 0, result.stdout[-6000:] + result.stderr[-6000:]
+    print(result.stdout[-200:])
+
+
+def start_node(lab, *options):
+    ray = Path(sys.executable).with_name("ray")
+    common = [
+        "--block",
+        "--num-cpus=1",
+        "--node-ip-address=127.0.0.1",
+        "--object-store-memory=100000000",
+        "--disable-usage-stats",
+    ]
+    node = psutil.Process(lab.program(ray, "start", *common, *options).pid)
+    wait_for(lambda: any(child.name() == "raylet" for child in node.children()), 120, "a Ray node")
+    return node
+
+
+class Station:
+    """Live, and like Icecast it starts each connection with the last few seconds again."""
+
+    def __init__(self, radio, path):
+        self.began, self.data = (
+            None,
+            bytearray(mp3(np.concatenate([chatter(100, n) for n in range(3)]))),
+        )
+        self.url = radio.route(path, self._serve)
+
+    def _serve(self, caller):
+        self.began = self.began or time.time()
+        caller.reply()
+        caller.play(self.data, self.began, max(time.time() - self.began - 45, 0))
+
+    def say(self, name):
+        place, sound = round(time.time() - self.began + 0.7) * 8000, mp3(sentence(name, seconds=5))
+        self.data[place : place + len(sound)] = sound
+
+
+def scenario(lab):
+    assert [name for _, name in socket.if_nameindex() if psutil.net_if_stats()[name].isup] == ["lo"]
+    address = f"127.0.0.1:{free_port()}"
+    start_node(
+        lab,
+        "--head",
+        f"--port={address[10:]}",
+        "--include-dashboard=false",
+        f"--temp-dir={lab.folder}/ray",
+    )
+    second = start_node(lab, f"--address={address}")
+    radio, broker = lab.radio(), lab.mosquitto().start()
+    stations = {name: Station(radio, f"/{name}") for name in "abcd"}
+    heard = lab.subscriber(broker.port)
+    streams = [stream(name, station.url) for name, station in stations.items()]
+    daemon = lab.daemon(
+        streams, ["Barcelona"], broker, cluster={"address": address, "workers": 2}
+    ).start()
+
+    def everywhere(name):
+        wait_for(
+            lambda: all(daemon.status(s)["state"] == "live" for s in stations), 120, "live streams"
+        )
+        for station in stations.values():
+            station.say(name)
+        wait_for(lambda: all(heard.detections(s, name) for s in stations), 60, name)
+
+    everywhere("Barcelona")
+    killed = time.time()
+    for process in [second, *second.children(recursive=True)]:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    wait_for(lambda: len([s for s in stations if heard.events(s)]) == 2, 120, "the gaps")
+    gaps = [event for name in stations for event in heard.events(name)]
+    assert [(gap["event"], gap["reason"]) for gap in gaps] == [("gap", "its worker was lost")] * 2
+
+    daemon.set_names(["Barcelona", "Kilimanjaro"])
+    wait_for(lambda: daemon.logged("reloaded"))
+    everywhere("Kilimanjaro")
+    assert [[d["name"] for d in heard.detections(s)] for s in stations] == [
+        ["Barcelona", "Kilimanjaro"]
+    ] * 4
+    wait_for(
+        lambda: (
+            {d["source"] for d in daemon.get("/api/search", name="Kilimanjaro")["detections"]}
+            == set(stations)
+        )
+    )
+    daemon.stop()
+    return max(unix(gap["time"]) for gap in gaps) - killed
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, Lab(Path(scratch)) as made:
+        seconds = scenario(made)
+    print(f"resumed after {seconds:.1f} s")
