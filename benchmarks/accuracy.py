@@ -1,4 +1,4 @@
-"""Accuracy with default settings: each set, damaged sound, other ways to give names, calibration."""
+"""Accuracy by default: each set, damaged sound, names given other ways, calibration."""
 
 import csv
 import tempfile
@@ -107,7 +107,7 @@ def by_example(lattices: Lattices, swahili: Language) -> None:
 
 
 def in_english(lattices: Lattices, swahili: Language) -> None:
-    """The countries mentioned are those whose listed spelling is CLDR's, in Swahili or in English."""
+    """A country is a mentioned name whose spelling is CLDR's, in Swahili or in English."""
     english, local = Locale("en").territories, Locale("sw").territories
     codes = {
         name: code for table in (english, local) for code, name in table.items() if code.isalpha()

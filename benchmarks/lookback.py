@@ -46,7 +46,8 @@ def repeat(index: RollingIndex, hours: int) -> None:
             for suffix in shard.SUFFIXES:
                 shutil.copy(first.stem.with_suffix(suffix), stem.with_suffix(suffix))
             catalogue.execute(
-                "INSERT INTO shards SELECT ?, first, last, frames, bytes, ?, checksum FROM shards LIMIT 1",
+                "INSERT INTO shards SELECT ?, first, last, frames, bytes, ?, checksum FROM "
+                "shards LIMIT 1",
                 (stem.name, shard.stamp(stem)),
             )
 
@@ -71,10 +72,13 @@ def agreement(
         ranks.append((others >= own).sum())
     same = sum(abs(found.get(key, 0) - score) < 1e-9 for key, score in live.items())
     print(
-        f"A scan alerts {len(live)} times. Look-back finds {len(found.keys() & live)}, {same} with the same score, and {len(found.keys() - live)} more."
+        f"A scan alerts {len(live)} times. Look-back finds {len(found.keys() & live)}, {same} "
+        f"with the same score, and {len(found.keys() - live)} more."
     )
     print(
-        f"Of {len(opened.rows)} segments, none without an alert outranks the alert's for {np.mean(np.array(ranks) == 0):.0%}; at most 3 do for {np.mean(np.array(ranks) <= 3):.0%}."
+        f"Of {len(opened.rows)} segments, none without an alert outranks the alert's for "
+        f"{np.mean(np.array(ranks) == 0):.0%}; at most 3 do for "
+        f"{np.mean(np.array(ranks) <= 3):.0%}."
     )
 
 

@@ -91,7 +91,8 @@ def main(connections: int = CONNECTIONS) -> None:
             )
         wait_for(lambda: len(heard.detections()) == daemon.metric("detections_total"))
         print(
-            f"\nDropped: {daemon.metric('audio_dropped_seconds_total')} s. Alerts received: {len(heard.detections())}."
+            f"\nDropped: {daemon.metric('audio_dropped_seconds_total')} s. Alerts received: "
+            f"{len(heard.detections())}."
         )
         # One pass of the programme on each stream is 68 stream-minutes.
         alerts = [heard.detections(s["id"]) for s in streams]
@@ -105,7 +106,8 @@ def main(connections: int = CONNECTIONS) -> None:
                 for own in alerts
             ]
             print(
-                f"Recall in the {label} hour: {np.mean([(counts & said).total() for counts in found]) / said.total():.1%}"
+                f"Recall in the {label} hour: "
+                f"{np.mean([(counts & said).total() for counts in found]) / said.total():.1%}"
             )
         daemon.lines.clear()
 

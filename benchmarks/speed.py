@@ -132,7 +132,8 @@ def stages() -> None:
         / seconds["Encoder"]
     )
     print(
-        f"\nThe encoder runs at {rate / 1e9:.0f} G operations a second, of the {matrix_rate() / 1e9:.0f} G that one large int8 product reaches."
+        f"\nThe encoder runs at {rate / 1e9:.0f} G operations a second, of the "
+        f"{matrix_rate() / 1e9:.0f} G that one large int8 product reaches."
     )
 
 
@@ -143,13 +144,16 @@ def starting(lab: Lab) -> None:
     )
     daemon = lab.daemon([stream("one", Studio(lab.radio()).url, language="sw")], many_names(1000))
     print(
-        f"--help takes {helping:.2f} s. From start to listening, with 1,000 names: {timed(daemon.start)[1]:.1f} s."
+        f"--help takes {helping:.2f} s. From start to listening, with 1,000 names: "
+        f"{timed(daemon.start)[1]:.1f} s."
     )
     for names in (many_names(10_000), [*many_names(10_000), "Someone New"]):
         daemon.set_names(names)
         _, taken = timed(
-            lambda n=len(names): wait_for(
-                lambda: daemon.logged("reloaded") and daemon.logged("reloaded")[-1]["names"] == n,
+            lambda n=names: wait_for(
+                lambda: (
+                    daemon.logged("reloaded") and daemon.logged("reloaded")[-1]["names"] == len(n)
+                ),
                 120,
             )
         )

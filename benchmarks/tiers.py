@@ -39,7 +39,7 @@ METHODS = {
 
 
 def bootstrap(found: list[dict[str, Any]]) -> np.ndarray:
-    """`(DRAWS, 2)` MAP and max-F, over lists of names drawn with replacement; the same draws each time."""
+    """`(DRAWS, 2)` MAP and max-F over names drawn with replacement, the same draws each time."""
     reference, names = read_folder(SWAHILI).reference, listed()
     claims = [
         metrics.Claim(*(d[k] for k in ("name", "source", "start", "end", "score", "alert")))

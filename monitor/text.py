@@ -1,8 +1,12 @@
 """The one place where users' text files are decoded."""
 
 import codecs
+import csv
+import io
 import unicodedata
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Literal
 
 from monitor.errors import NamedropError
 
@@ -35,7 +39,7 @@ def marked_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     head = data[:2000]
-    if b"\0" in head:
+    if head.count(0) > 1:
         return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     try:
         data.decode()
@@ -63,3 +67,24 @@ def read_text(path: Path, most: int = _MOST_BYTES) -> str:
     """A file in UTF-8, UTF-16 or UTF-32."""
     data = read_bytes(path, most)
     return decode(data, marked_encoding(data) or "utf-8", path)
+
+
+def read_columns(path: Path, needed: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    """The line and the cells of each row of a corpus's TSV, in which a quote is ordinary text.
+
+    Only a file whose header is quoted, as some spreadsheets save it, is read as having quoting.
+    """
+    text = read_text(path)
+    quoting: Literal[0, 3] = csv.QUOTE_MINIMAL if text.lstrip().startswith('"') else csv.QUOTE_NONE
+    rows = csv.reader(io.StringIO(text), delimiter="\t", quoting=quoting)
+    filled = ([cell.strip() for cell in row] for row in rows if "".join(row).strip())
+    try:
+        header = [cell.lower().replace(" ", "_") for cell in next(filled, [])]
+        if not set(needed) <= set(header):
+            raise NamedropError(
+                f"{path} must start with a tab-separated header that has {', '.join(needed)}."
+            )
+        for cells in filled:
+            yield rows.line_num, dict(zip(header, cells, strict=False))
+    except csv.Error as error:
+        raise NamedropError(f"{path}, line {rows.line_num}: {error}. Mend that row.") from error

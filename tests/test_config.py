@@ -20,7 +20,8 @@ def load(folder, text, encoding="utf-8"):
 
 def test_defaults_paths_and_the_environment(tmp_path, monkeypatch):
     monkeypatch.setenv("KEY", 'a"b')
-    text = f'watchlists = ["a.csv"]\n{STREAM}password = "${{KEY}} ${{UNSET:-c}} $${{KEY}}"\n[retention]\naudio_age = "1d 12h"\naudio_size = "1.5 GB"'
+    text = f'watchlists = ["a.csv"]\n{STREAM}password = "${{KEY}} ${{UNSET:-c}} $${{KEY}}"\n'
+    text += '[retention]\naudio_age = "1d 12h"\naudio_size = "1.5 GB"'
     config = load(tmp_path, text, "utf-16")
     assert (config.data_dir, config.watchlists[0].path) == (tmp_path / "data", tmp_path / "a.csv")
     assert config.streams[0].source().password == 'a"b c ${KEY}'

@@ -69,7 +69,9 @@ def test_the_wall_shows_states_and_live_alerts_as_text(room, visit):
     expect(page.locator("#streams .live")).to_contain_text("<b>Radio One</b>")
     expect(page.locator("#streams .down")).to_contain_text("refused")
     page.evaluate(
-        "() => { window.tones = 0; OscillatorNode.prototype.start = OscillatorNode.prototype.stop = () => tones++ }"
+        "() => "
+        "{ window.tones = 0; const tone = OscillatorNode.prototype; "
+        "tone.start = tone.stop = () => tones++ }"
     )
     page.get_by_role("button", name="Chime").click()
     trial = page.evaluate("tones")
@@ -143,10 +145,10 @@ def test_names_are_added_edited_and_removed(visit):
     page.get_by_role("button", name="Edit: Lima").click()
     page.get_by_label("Threshold").fill("0.85")
     page.get_by_role("button", name="Save").click()
-    expect(page.get_by_role("row", name="Lima")).to_contain_text("0.85")
+    expect(page.get_by_role("row", name="Edit: Lima")).to_contain_text("0.85")
     page.on("dialog", lambda question: question.accept())
     page.get_by_role("button", name="Remove: Lima").click()
-    expect(page.get_by_role("row", name="Lima")).to_have_count(0)
+    expect(page.get_by_role("row", name="Edit: Lima")).to_have_count(0)
     page.get_by_role("button", name="Add a name").click()
     page.keyboard.type("barcelona\n")
     expect(page.locator("#editor-error")).to_contain_text("already")

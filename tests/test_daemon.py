@@ -224,7 +224,7 @@ def test_cooldowns_and_names_limited_to_streams(lab):
 
 def test_a_sound_card_disappears_and_returns(lab):
     """PulseAudio plays the card, reached through ALSA as on a desktop."""
-    pipe, socket_path = lab.folder / "microphone", lab.folder / "pulse"
+    pipe, socket_path = lab.folder / "microphone", lab.folder / "socket"
     (lab.folder / ".asoundrc").write_text("pcm.studio { type pulse }\n")
     env = os.environ | {
         "HOME": str(lab.folder),

@@ -84,7 +84,8 @@ def test_nist_files_are_read_and_written(tmp_path):
     )
     (tmp_path / "terms.xml").write_text(f"<kwlist>{listed}</kwlist>")
     lines = [
-        f"LEXEME bulletin 1 {start + n * (end - start) / len(text.split()):.2f} 0.5 {word.strip('.,')} lex <NA> <NA>"
+        f"LEXEME bulletin 1 {start + n * (end - start) / len(text.split()):.2f} 0.5 "
+        f"{word.strip('.,')} lex <NA> <NA>"
         for start, end, text in script()
         for n, word in enumerate(text.split())
     ]

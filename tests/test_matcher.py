@@ -121,7 +121,7 @@ def test_what_is_found_does_not_depend_on_how_the_lattice_is_cut(english, seed, 
 def test_the_summed_weight_is_that_of_the_paths_which_spell_the_string(seed, string):
     rng, frames = np.random.default_rng(seed), 6
     table = rng.dirichlet(np.ones(3), frames)  # two units, and the blank
-    # With the first unit possible only in the first frame, and the last in the last, nothing is free.
+    # The first unit is possible only in the first frame, and the last only in the last.
     weights = table[:, string].copy()
     weights[1:, 0] = weights[:-1, -1] = 0
     expected = 0.0

@@ -148,6 +148,7 @@ def test_a_mistyped_column_is_pointed_out(tmp_path):
         ("a.csv", "name,language\nKenya,Klingonish\n", "line 2: Unknown language"),
         ("a.csv", "name,examples\nKenya,gone.wav\n", "line 2: the example .* does not exist"),
         ("a.txt", "Kenya\n---\n", "line 2: '---' has no letters"),
+        ("a.txt", "Kenya\nUg\0anda\n", "is not a text file"),
         ("a.txt", "Wa??sa\n", "line 1: .* letters that were lost"),
         ("a.txt", "José\n".encode() + "Martí\n".encode("cp1252"), "line 2: the file mixes"),
         ("a.txt", "a" * 101, "limit of 100 characters"),
@@ -170,6 +171,7 @@ def test_what_cannot_be_read_is_refused_with_its_line(tmp_path, name, content, m
     "text",
     [
         "English,Swahili\nUnited Nations,Umoja wa Mataifa",
+        "Swahili,English\nUmoja wa Mataifa,United Nations",
         "United Nations\tUmoja wa Mataifa\r\n",
         "# mine\n\nUnited Nations ; Umoja wa Mataifa",
     ],

@@ -15,11 +15,13 @@ from pathlib import Path
 import av
 import numpy as np
 from huggingface_hub import hf_hub_download
-from piper import PiperVoice
+from piper import PiperVoice, SynthesisConfig
 
 MODEL = "en/en_US/ljspeech/medium/en_US-ljspeech-medium.onnx"
 RATE = 22_050
 BETWEEN_SENTENCES = 0.45
+# With less of Piper's randomness it does not slur, and one take is like the next.
+STEADY = SynthesisConfig(noise_scale=0.2, noise_w_scale=0.1)
 
 
 def say(voice: PiperVoice, sentence: str) -> np.ndarray:
@@ -28,7 +30,9 @@ def say(voice: PiperVoice, sentence: str) -> np.ndarray:
         if number % 2:
             pieces.append(np.zeros(round(float(part) * RATE), np.float32))
         else:
-            pieces += [0.7 * chunk.audio_float_array for chunk in voice.synthesize(part.strip())]
+            pieces += [
+                0.7 * chunk.audio_float_array for chunk in voice.synthesize(part.strip(), STEADY)
+            ]
     return np.concatenate(pieces).astype(np.float32)
 
 

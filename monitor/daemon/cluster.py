@@ -72,7 +72,7 @@ def _connect(config: ClusterConfig) -> Any:
         raise NamedropError(
             "A [cluster] needs Ray. Install the cluster extra: pip install '.[cluster]'"
         ) from error
-    own = {"include_dashboard": False} if config.address == "local" else {}
+    own: dict[str, Any] = {"include_dashboard": False} if config.address == "local" else {}
     try:
         ray.init(config.address, log_to_driver=False, logging_level=logging.ERROR, **own)
     except (ConnectionError, RuntimeError, ValueError) as error:

@@ -1,6 +1,5 @@
 """Evaluation sets, and reading one from a folder of recordings and tables."""
 
-import csv
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -10,7 +9,7 @@ from monitor.audio.files import SOUND_SUFFIXES
 from monitor.clock import Seconds
 from monitor.errors import NamedropError
 from monitor.evaluation.metrics import Mention
-from monitor.text import read_text
+from monitor.text import read_columns
 from monitor.watchlist.entry import Entry
 from monitor.watchlist.reading import read_watchlist
 from monitor.watchlist.tables import tidy
@@ -47,15 +46,8 @@ def seconds(text: str | None, where: str) -> Seconds:
 
 
 def _spans(path: Path, text_column: str) -> Iterator[Mention]:
-    rows = csv.reader(read_text(path).split("\n"), delimiter="\t", quoting=csv.QUOTE_NONE)
-    filled = ([cell.strip() for cell in row] for row in rows if "".join(row).strip())
-    header = [cell.lower() for cell in next(filled, [])]
-    if not {"path", "start", "end", text_column} <= set(header):
-        raise NamedropError(
-            f"{path} must start with a tab-separated header: path, start, end and {text_column}."
-        )
-    for cells in filled:
-        row, where = dict(zip(header, cells, strict=False)), f"{path}, line {rows.line_num}"
+    for line, row in read_columns(path, ("path", "start", "end", text_column)):
+        where = f"{path}, line {line}"
         times = (seconds(row.get(column), where) for column in ("start", "end"))
         yield Mention(" ".join(row.get(text_column, "").split()), row.get("path", ""), *times)
 

@@ -9,7 +9,7 @@ from monitor.acoustic.pack import Pack
 from monitor.errors import NamedropError
 from monitor.lattice.record import COLUMNS, TIERS, WIDTH
 from monitor.phones.confusions import arc_weights
-from monitor.phones.inventory import BLANK, BOUNDARY, BROAD_OF, INDEX, SYMBOLS
+from monitor.phones.inventory import BLANK, BOUNDARY, BROAD_OF, FIRST_PHONE, INDEX, SYMBOLS
 
 Matrix = NDArray[np.float64]
 
@@ -18,6 +18,9 @@ DEFAULT_ALGORITHM = "hybrid"
 # The share of an arc's weight that follows the confusions. The rest trusts the symbol as heard,
 # since a lattice already holds much of the recogniser's doubt.
 _CONFUSION_SHARE = 0.2
+# A deleted phone takes any one blank frame, at this share of how often it is deleted. More finds
+# names with a swallowed sound, and keeps more tokens alive.
+_DELETION_SHARE = 0.04
 # Between the words of a name, these sounds pass as a filled pause at this weight a frame.
 _FILLERS = [INDEX[phone] for phone in ("ə", "e", "a", "ʌ", "m", "æ", "i", "ɪ")]
 _FILLER_WEIGHT = 0.2
@@ -81,11 +84,12 @@ def phone_weights(pack: Pack, method: Method) -> Matrix:
 def _tier_arcs(pack: Pack, tier: str, phone_of_row: NDArray[np.int64]) -> Matrix:
     table = pack.confusions[tier].astype(float)
     confused = arc_weights(table, pack.frequency.astype(float), pack.contexts)
-    if tier == "broad":
-        return confused
-    trusted = np.eye(len(SYMBOLS))
-    exact = np.maximum(trusted, trusted[_own_columns(pack, tier)])[phone_of_row]
-    return _CONFUSION_SHARE * confused + (1 - _CONFUSION_SHARE) * exact
+    if tier != "broad":
+        trusted = np.eye(len(SYMBOLS))
+        exact = np.maximum(trusted, trusted[_own_columns(pack, tier)])[phone_of_row]
+        confused = _CONFUSION_SHARE * confused + (1 - _CONFUSION_SHARE) * exact
+    confused[FIRST_PHONE:, BLANK] = _DELETION_SHARE * table[FIRST_PHONE:, BLANK]
+    return confused
 
 
 def unit_arcs(pack: Pack, units: Matrix) -> Matrix:

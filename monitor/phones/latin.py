@@ -6,6 +6,8 @@ from collections.abc import Mapping
 
 from anyascii import anyascii
 
+from monitor.phones.inventory import fold, to_ipa
+
 # The values that most Latin orthographies and romanisations give the letters.
 # ^ and $ stand for the start and the end of a word.
 _COMMON = (
@@ -34,3 +36,15 @@ def read(text: str, rules: Mapping[str, str] = COMMON_RULES) -> str:
     plain = "".join(c if c in known else anyascii(c).lower() for c in letters)
     words = re.split(r"[\s\-_/,.^$]+", plain)
     return " ".join(filter(None, (_read_word(word, rules) for word in words)))
+
+
+_LETTERS = str.maketrans(
+    {"ɪ": "i", "æ": "a", "ʌ": "a", "ə": "a", "y": "u", "ɲ": "ny", "ŋ": "n", "j": "y", "ɹ": "r"}
+    | {"ɡ": "g", "ð": "dh", "θ": "th", "ʒ": "zh", "ʃ": "sh", "x": "kh"}
+)
+
+
+def spell(ipa: str) -> str:
+    """IPA as a newspaper would romanise it."""
+    folded = to_ipa(fold(unicodedata.normalize("NFD", ipa).replace("\u0303", "n")))
+    return folded.replace("tʃ", "ch").replace("dʒ", "J").translate(_LETTERS).lower()

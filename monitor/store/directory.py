@@ -1,6 +1,7 @@
 """The data directory: its stores, their versions, and the lock that keeps it to one daemon."""
 
 import fcntl
+import sqlite3
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -37,11 +38,14 @@ class DataDirectory:
                 opened.callback(self.index.close)
                 self._opened = opened.pop_all()
         except STORAGE_ERRORS as error:
-            cause = getattr(error, "strerror", error)
-            raise NamedropError(
-                f"The data directory {path} cannot be opened ({cause}). "
-                "Check its permissions and free space, or choose another data_dir."
-            ) from error
+            raise self._explained(error) from error
+
+    def _explained(self, error: Exception) -> NamedropError:
+        cause = getattr(error, "strerror", error)
+        return NamedropError(
+            f"The data directory {self.path} cannot be used ({cause}). "
+            "Check its permissions and free space, or choose another data_dir."
+        )
 
     def _lock(self, opened: ExitStack) -> None:
         self.path.mkdir(parents=True, exist_ok=True)
@@ -57,5 +61,7 @@ class DataDirectory:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         self._opened.close()
+        if isinstance(error, sqlite3.Error):
+            raise self._explained(error) from error

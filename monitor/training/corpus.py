@@ -1,7 +1,5 @@
 """Transcribed speech in Common Voice, Kaldi or audio-beside-text layout."""
 
-import csv
-import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +7,7 @@ from pathlib import Path
 from monitor.audio.files import SOUND_SUFFIXES
 from monitor.clock import Seconds
 from monitor.errors import NamedropError
-from monitor.text import read_text
+from monitor.text import read_columns, read_text
 
 
 @dataclass(frozen=True)
@@ -35,19 +33,9 @@ def sound_files(folder: Path) -> list[Path]:
 
 
 def _common_voice(table: Path) -> Iterator[Clip | Skipped]:
-    lines = io.StringIO(read_text(table).lstrip())
-    rows = csv.reader(lines, delimiter="\t", quoting=csv.QUOTE_NONE)
-    header = [name.strip().lower() for name in next(rows, [])]
-    if not {"path", "sentence"} <= set(header):
-        raise NamedropError(
-            f"{table} must start with a tab-separated header that has `path` and `sentence`."
-        )
-    for cells in rows:
-        row = dict(zip(header, (cell.strip() for cell in cells), strict=False))
-        if not any(row.values()):
-            continue
+    for line, row in read_columns(table, ("path", "sentence")):
         if not row.get("path"):
-            yield Skipped(f"{table}, line {rows.line_num}", "it names no file")
+            yield Skipped(f"{table}, line {line}", "it names no file")
             continue
         path = table.parent / "clips" / row["path"]
         yield Clip(path, row.get("sentence", ""), row.get("client_id", ""))

@@ -8,7 +8,7 @@ from monitor.watchlist.tables import Row, load_text, split_rows, tidy, workbook_
 
 MOST_PAIRS = 200_000
 _HEADINGS = frozenset(
-    "english source from word words phrase spelling letters letter grapheme name en".split()  # noqa: SIM905
+    "english source from word words phrase spelling letters letter grapheme name".split()  # noqa: SIM905
 )
 
 
@@ -32,13 +32,16 @@ def read_pairs(
     rows = _rows(path, warnings)
     if len(rows) > MOST_PAIRS + 1:
         raise NamedropError(f"{path} has more than the limit of {MOST_PAIRS:,} rows. Shorten it.")
-    heads = [n for n, row in enumerate(rows[:3]) if row.cells[0].lower() in _HEADINGS]
+    heads = [n for n, row in enumerate(rows[:3]) if _HEADINGS & {c.lower() for c in row.cells[:2]}]
+    swapped = False
     if heads and all(not any(row.cells[1:]) for row in rows[: heads[0]]):
         warnings.append(f"{path}, line {rows[heads[0]].line}: this row is taken for a header.")
+        swapped = rows[heads[0]].cells[0].lower() not in _HEADINGS
         rows = rows[heads[0] + 1 :]
     pairs = []
     for row in rows:
         first, second, *rest = [*row.cells, ""]
+        first, second = (second, first) if swapped else (first, second)
         if not first or any(rest) or not (second or may_be_empty):
             raise NamedropError(
                 f"{path}, line {row.line}: expected two columns. "

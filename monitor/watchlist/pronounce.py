@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from anyascii import anyascii
 
+from monitor.phones import latin
 from monitor.phones.capitals import ways_to_read
 from monitor.phones.inventory import BOUNDARY, Phones, fold
 from monitor.phones.languages import LATIN, UNDETERMINED, script_of_text
@@ -17,6 +18,7 @@ from monitor.watchlist.entry import Entry, Pronunciation, Term
 _FOREIGN = 1.0
 _REPEATED_WORD = 1.0
 _ACCENTS = {"en": ("en-us", "en-gb"), "es": ("es", "es-419"), "pt": ("pt", "pt-br")}
+_VOWELS_WRITTEN = ("Cyrl", "Grek", "Geor", "Armn", "Kore", "Jpan", "Hans")
 # No match is longer than ten seconds, so neither is any pronunciation.
 MOST_PHONES = 120
 
@@ -42,6 +44,15 @@ def _distinct(pronunciations: Iterable[Pronunciation]) -> tuple[Pronunciation, .
         if 0 < len(pronunciation.phones) <= MOST_PHONES:
             first.setdefault(pronunciation.phones, pronunciation)
     return tuple(first.values())
+
+
+def _romanised(text: str, script: str, voice: str | None) -> str:
+    """Letter for letter, but by sound for a script that does not write all its vowels."""
+    if script == LATIN:
+        return text
+    if voice is None or script in _VOWELS_WRITTEN:
+        return anyascii(text)
+    return latin.spell(default_speller(voice).read(text))
 
 
 class _Reading(NamedTuple):
@@ -128,7 +139,7 @@ class Pronouncer:
 
     def _readings(self, text: str, language: str | None) -> Iterator[_Reading]:
         script, script_voice = script_of_text(text)
-        romanised = text if script == LATIN else anyascii(text)
+        romanised = _romanised(text, script, script_voice)
         native = script == self._script or self.speller.origin in ("rules", "dictionary")
         if native or self._script == LATIN:
             guessed = self.speller.origin == "latin" or not native

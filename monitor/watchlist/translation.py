@@ -117,7 +117,9 @@ class Translator:
         for place, label in enumerate(label if label > 0 else self._other for label in labels):
             words.add_arc(place, pywrapfst.Arc(label, label, 0, place + 1))
         composed = pywrapfst.compose(words, self._transducer)
-        best = pywrapfst.shortestpath(composed, nshortest=_MOST_TRANSLATIONS, weight=_TRANSLATED / 2)
+        best = pywrapfst.shortestpath(
+            composed, nshortest=_MOST_TRANSLATIONS, weight=_TRANSLATED / 2
+        )
         spellings = []
         for first in best.arcs(best.start()):
             arcs = [first]

@@ -30,7 +30,7 @@ def random_lattice(seed, frames, symbols=(BLANK, BOUNDARY, *ALPHABET)):
 
 
 def spoken(ipa, start=0, seed=None):
-    """A clear reading at four frames a phone, with a little doubt if seeded. A dot is a second's pause."""
+    """Four frames a phone, with a little doubt if seeded. A dot is a second's pause."""
     path = []
     for part in ipa.split("."):
         path += [

@@ -30,7 +30,7 @@ class Caller:
         self.socket.sendall("\r\n".join([*lines, "", ""]).encode() + body)
 
     def play(self, data, began, start=0.0, end=float("inf"), rate=MP3_BYTES, hold=True):
-        """Seconds `start` to `end` of a programme that went on the air at `began`, as they fall due."""
+        """Seconds `start` to `end` of a programme on the air since `began`, as they fall due."""
         sent, last = round(start * rate), min(end * rate, len(data))
         while sent < last and not self.closing.wait(0.04):
             due = int(min((time.time() - began) * rate, last))

@@ -470,9 +470,11 @@ def dash(site):
 def rtsp(site):
     """The least of RTSP that a player needs, with the sound interleaved on the connection."""
     server = site.lab.enter_context(socket.create_server(("127.0.0.1", 0)))
-    description = f"v=0\r\ns=news\r\nt=0 0\r\nm=audio 0 RTP/AVP 96\r\na=rtpmap:96 L16/{RATE}/1\r\na=control:a\r\n"
+    description = "v=0\r\ns=news\r\nt=0 0\r\nm=audio 0 RTP/AVP 96\r\n"
+    description += f"a=rtpmap:96 L16/{RATE}/1\r\na=control:a\r\n"
     extras = {
-        "DESCRIBE": f"Content-Type: application/sdp\r\nContent-Length: {len(description)}\r\n\r\n{description}",
+        "DESCRIBE": "Content-Type: application/sdp\r\nContent-Length: "
+        "{len(description)}\r\n\r\n{description}",
         "SETUP": "Session: 1\r\nTransport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n\r\n",
     }
 
