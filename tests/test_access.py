@@ -8,7 +8,7 @@ from tests.support.sound import BULLETIN
 from tests.support.waiting import wait_for
 
 TOKEN, READER = "full-" + "a" * 20, "wall-" + "b" * 20
-LIST = ["name;aliases;notes", "Barcelona;Barca;keep this column", "Copenhagen;;"]
+LIST = ["name;aliases;notes", "Philadelphia;Philly;keep this column", "Copenhagen;;"]
 
 
 def bearer(token):
@@ -111,15 +111,16 @@ def test_edits_survive_a_restart_and_leave_the_file_alone(daemon):
         http.post("/api/names", json={"name": " Kilimanjaro ", "not": ["kilogram"]}).status_code
         == 201
     )
-    assert http.post("/api/names", json={"name": "BARCELONA"}).status_code == 409
+    assert http.post("/api/names", json={"name": "PHILADELPHIA"}).status_code == 409
     http.put(
-        "/api/names?watchlist=names&name=Barcelona", json={"name": "Barcelona", "threshold": 0.125}
+        "/api/names?watchlist=names&name=Philadelphia",
+        json={"name": "Philadelphia", "threshold": 0.125},
     ).raise_for_status()
     http.delete("/api/names?watchlist=names&name=Copenhagen").raise_for_status()
     assert http.delete("/api/names?watchlist=names&name=Copenhagen").status_code == 404
     daemon.stop()
     daemon.start()
-    assert listed() == {"Barcelona": ("names", 0.125), "Kilimanjaro": ("console", None)}
+    assert listed() == {"Philadelphia": ("names", 0.125), "Kilimanjaro": ("console", None)}
     assert daemon.watchlist.read_bytes() == before
     http.delete("/api/names/edits?watchlist=names").raise_for_status()
     http.delete("/api/names?watchlist=console&name=kilimanjaro").raise_for_status()

@@ -1,6 +1,7 @@
 """Two Ray nodes, in a network namespace of their own that has nothing but loopback."""
 
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -20,8 +21,8 @@ from tests.support.waiting import free_port, wait_for
 
 PRIVATE = {
     "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-    "RAY_DISABLE_IMPORT_WARNING": "1",
+    "RAY_AUTH_MODE": "token",
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),
 }
 # A process namespace too, so that nothing of Ray's outlives the test.
 ISOLATE = [
@@ -56,12 +57,14 @@ def start_node(lab, *options):
     common = [
         "--block",
         "--num-cpus=1",
-        "--node-ip-address=127.0.0.1",
+        "--node-ip-address=127.0.0.2",
         "--object-store-memory=100000000",
         "--disable-usage-stats",
     ]
-    node = psutil.Process(lab.program(ray, "start", *common, *options).pid)
-    wait_for(lambda: any(child.name() == "raylet" for child in node.children()), 120, "a Ray node")
+    node = psutil.Process(
+        lab.program(ray, "start", *common, *options, stdout=None, stderr=None).pid
+    )
+    wait_for(lambda: any(child.name() == "raylet" for child in node.children()), 60, "a Ray node")
     return node
 
 
@@ -87,7 +90,7 @@ class Station:
 
 def scenario(lab):
     assert [name for _, name in socket.if_nameindex() if psutil.net_if_stats()[name].isup] == ["lo"]
-    address = f"127.0.0.1:{free_port()}"
+    address = f"127.0.0.2:{free_port()}"
     start_node(
         lab,
         "--head",
@@ -101,7 +104,7 @@ def scenario(lab):
     heard = lab.subscriber(broker.port)
     streams = [stream(name, station.url) for name, station in stations.items()]
     daemon = lab.daemon(
-        streams, ["Barcelona"], broker, cluster={"address": address, "workers": 2}
+        streams, ["Philadelphia"], broker, cluster={"address": address, "workers": 2}
     ).start()
 
     def everywhere(name):
@@ -112,7 +115,7 @@ def scenario(lab):
             station.say(name)
         wait_for(lambda: all(heard.detections(s, name) for s in stations), 60, name)
 
-    everywhere("Barcelona")
+    everywhere("Philadelphia")
     killed = time.time()
     for process in [second, *second.children(recursive=True)]:
         with suppress(psutil.NoSuchProcess):
@@ -121,11 +124,11 @@ def scenario(lab):
     gaps = [event for name in stations for event in heard.events(name)]
     assert [(gap["event"], gap["reason"]) for gap in gaps] == [("gap", "its worker was lost")] * 2
 
-    daemon.set_names(["Barcelona", "Kilimanjaro"])
+    daemon.set_names(["Philadelphia", "Kilimanjaro"])
     wait_for(lambda: daemon.logged("reloaded"))
     everywhere("Kilimanjaro")
     assert [[d["name"] for d in heard.detections(s)] for s in stations] == [
-        ["Barcelona", "Kilimanjaro"]
+        ["Philadelphia", "Kilimanjaro"]
     ] * 4
     wait_for(
         lambda: (

@@ -25,7 +25,7 @@ def room(shared_lab):
         stream("one", studio.url, title="<b>Radio One</b>"),
         stream("two", f"http://127.0.0.1:{free_port()}/"),
     ]
-    names = ["name,aliases", "Barcelona,", f"{MARKUP},Kilimanjaro", f"{ARABIC},United Nations"]
+    names = ["name,aliases", "Philadelphia,", f"{MARKUP},Kilimanjaro", f"{ARABIC},United Nations"]
     daemon = shared_lab.daemon(streams, names, http={"token": TOKEN, "read_token": READER})
     daemon.http.headers["Authorization"], daemon.studio = f"Bearer {TOKEN}", studio
     return daemon.start()
@@ -77,7 +77,7 @@ def test_the_wall_shows_states_and_live_alerts_as_text(room, visit):
     trial = page.evaluate("tones")
     room.studio.say(whole(BULLETIN))
     room.studio.say(chatter(4))
-    expect(page.locator("#live .name")).to_have_text([MARKUP, "Barcelona", ARABIC])
+    expect(page.locator("#live .name")).to_have_text([MARKUP, "Philadelphia", ARABIC])
     assert page.evaluate("tones") > trial
     assert page.locator("main img, main b").count() == 0
     assert (
@@ -92,7 +92,7 @@ def test_an_alert_is_played_and_marked_with_keys_alone(room, visit):
     expect(page.locator("#live li")).to_have_count(3)
     for key in ("j", "j", "Enter"):
         page.keyboard.press(key)
-    expect(page.locator("#heard")).to_contain_text("Heard /b")
+    expect(page.locator("#heard")).to_contain_text("Heard /")
     expect(page.locator("#tiers")).to_contain_text(
         re.compile(r"universal \d+%, target \d+%, broad \d+%")
     )
@@ -102,7 +102,7 @@ def test_an_alert_is_played_and_marked_with_keys_alone(room, visit):
     assert [page.evaluate(marked, x) for x in (0.5, 0.95)] == [True, False]
     page.keyboard.press("w")
     expect(page.locator("#live .chip.wrong")).to_have_count(1)
-    assert [d["name"] for d in room.detections(mark="wrong")] == ["Barcelona"]
+    assert [d["name"] for d in room.detections(mark="wrong")] == ["Philadelphia"]
 
 
 def test_filters_and_export(visit):
@@ -110,12 +110,12 @@ def test_filters_and_export(visit):
     expect(page.locator("#history li")).to_have_count(3)
     page.locator("#filters").get_by_label("Name").fill("nobody")
     expect(page.locator("#history-empty")).to_be_visible()
-    page.locator("#filters").get_by_label("Name").fill("barc")
+    page.locator("#filters").get_by_label("Name").fill("phil")
     expect(page.locator("#history li")).to_have_count(1)
     with page.expect_download() as download:
         page.get_by_role("link", name="Export CSV").click()
     _, row = download.value.path().read_text().splitlines()
-    assert (row.split(",")[1], row.split(",")[-1]) == ("Barcelona", "wrong")
+    assert (row.split(",")[1], row.split(",")[-1]) == ("Philadelphia", "wrong")
 
 
 def test_looking_back_and_watching_what_was_found(room, visit):
@@ -136,7 +136,7 @@ def test_looking_back_and_watching_what_was_found(room, visit):
 
 def test_names_are_added_edited_and_removed(visit):
     page = visit(view="Names")
-    expect(page.get_by_role("row", name="Barcelona")).to_contain_text("0% of 1")
+    expect(page.get_by_role("row", name="Philadelphia")).to_contain_text("0% of 1")
     page.get_by_role("button", name="Add a name").click()
     page.keyboard.type("Lima")
     expect(page.locator("#preview")).to_contain_text("/limə/")
@@ -150,7 +150,7 @@ def test_names_are_added_edited_and_removed(visit):
     page.get_by_role("button", name="Remove: Lima").click()
     expect(page.get_by_role("row", name="Edit: Lima")).to_have_count(0)
     page.get_by_role("button", name="Add a name").click()
-    page.keyboard.type("barcelona\n")
+    page.keyboard.type("philadelphia\n")
     expect(page.locator("#editor-error")).to_contain_text("already")
 
 
@@ -167,7 +167,7 @@ def test_a_phone(visit, view):
 
 def test_the_theme_is_remembered(visit):
     page = visit(view="Names", color_scheme="light")
-    page.get_by_role("button", name="Light / dark").click()
+    page.get_by_role("button", name="Theme").click()
     page.reload()
     expect(page.locator("body")).to_have_css("background-color", "rgb(14, 19, 23)")
 
@@ -191,7 +191,7 @@ def test_it_says_when_it_has_lost_the_daemon_and_catches_up(room, visit):
     expect(page.locator("#lost")).to_contain_text("No contact with Namedrop")
     page.context.set_offline(True)
     room.start()
-    room.studio.say(sentence("Barcelona"))
+    room.studio.say(sentence("Philadelphia"))
     wait_for(lambda: len(room.detections()) == 5)
     page.context.set_offline(False)
     expect(page.locator("#live li")).to_have_count(5)

@@ -145,9 +145,9 @@ def test_standard_input_with_no_configuration_and_the_embedded_broker(lab):
 
 def test_a_recording_on_a_web_server_is_heard_once(lab):
     url = lab.radio().file(
-        "/a.mp3", mp3(np.concatenate([sentence("Barcelona"), chatter(50)])), "audio/mpeg"
+        "/a.mp3", mp3(np.concatenate([sentence("Philadelphia"), chatter(50)])), "audio/mpeg"
     )
-    daemon = lab.daemon([stream("one", url)], ["Barcelona"]).start()
+    daemon = lab.daemon([stream("one", url)], ["Philadelphia"]).start()
     wait_for(lambda: "heard to its end" in daemon.status("one")["reason"])
     assert len(daemon.detections()) == 1
 
@@ -156,7 +156,7 @@ def test_reloading(lab):
     radio = lab.radio()
     steady, added = Studio(radio, "/steady"), Studio(radio, "/added")
     daemon = lab.daemon(
-        [stream("steady", steady.url)], ["Barcelona"], index={"backfill": 0}
+        [stream("steady", steady.url)], ["Philadelphia"], index={"backfill": 0}
     ).start()
 
     def reloaded(change, event="reloaded"):
@@ -169,13 +169,13 @@ def test_reloading(lab):
         studio.say(sentence(name))
         wait_for(lambda: len(daemon.detections(stream=source, name=name)) == before + 1, what=name)
 
-    alerted(steady, "steady", "Barcelona")
-    reloaded(lambda: daemon.set_names(["Barcelona", "Kilimanjaro"]))
+    alerted(steady, "steady", "Philadelphia")
+    reloaded(lambda: daemon.set_names(["Philadelphia", "Kilimanjaro"]))
     alerted(steady, "steady", "Kilimanjaro")
     reloaded(
         lambda: daemon.write(streams=[stream("steady", steady.url), stream("added", added.url)])
     )
-    alerted(added, "added", "Barcelona")
+    alerted(added, "added", "Philadelphia")
 
     refusal = reloaded(lambda: daemon.write(treshold=0.9), "reload refused")
     assert "Did you mean `threshold`" in refusal["cause"]
@@ -187,7 +187,7 @@ def test_reloading(lab):
     del daemon.settings["treshold"]
     reloaded(lambda: daemon.write(streams=[stream("steady", steady.url)]))
     assert "no names" in reloaded(lambda: daemon.set_names([]), "reload refused")["cause"]
-    alerted(steady, "steady", "Barcelona")
+    alerted(steady, "steady", "Philadelphia")
     reloaded(lambda: daemon.set_names(["Copenhagen"]))
     reloaded(lambda: daemon.process.send_signal(signal.SIGHUP))
     alerted(steady, "steady", "Copenhagen")
@@ -202,11 +202,11 @@ def test_cooldowns_and_names_limited_to_streams(lab):
     broker, radio = lab.mosquitto().start(), lab.radio()
     data = mp3(
         np.concatenate(
-            [sentence("Barcelona"), sentence("Barcelona"), sentence("Kilimanjaro", seconds=7)]
+            [sentence("Philadelphia"), sentence("Philadelphia"), sentence("Kilimanjaro", seconds=7)]
         )
     )
     heard = lab.subscriber(broker.port)
-    rows = ["name,cooldown,streams,tags", "Barcelona,1h,,football", "Kilimanjaro,,two,"]
+    rows = ["name,cooldown,streams,tags", "Philadelphia,1h,,football", "Kilimanjaro,,two,"]
     daemon = lab.daemon(
         [stream(name, radio.once(f"/{name}", data)) for name in ("one", "two")], rows, broker
     ).start()
@@ -216,7 +216,7 @@ def test_cooldowns_and_names_limited_to_streams(lab):
         )
     )
     assert [(d["name"], d["tags"]) for d in heard.detections("one")] == [
-        ("Barcelona", ["football"])
+        ("Philadelphia", ["football"])
     ]
     assert [d["held"] for d in daemon.detections(stream="one")] == [True, False]
     assert len(daemon.detections(held=True)) == 2
@@ -265,7 +265,7 @@ def test_a_sound_card_disappears_and_returns(lab):
         found["url"] for found in records(namedrop("devices", "--format", "jsonl", env=env))
     ]
     daemon = lab.daemon([stream("card", "device:studio", channel=1)], LISTED).start(env=env)
-    heard_on_the_right_channel("Barcelona")
+    heard_on_the_right_channel("Philadelphia")
     card.kill()
     wait_for(lambda: "no sound card matches" in daemon.status("card")["reason"])
     plug_in()

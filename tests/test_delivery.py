@@ -54,7 +54,7 @@ def test_a_broker_that_starts_late_is_killed_and_freezes(lab):
     broker.process.terminate()
     broker.process.wait()
     daemon = room.daemon.start()
-    room.say("Barcelona", "Kilimanjaro")
+    room.say("Philadelphia", "Kilimanjaro")
     assert (daemon.metric("mqtt_connected"), daemon.metric("outbox_pending")) == (0, 2)
     broker.start()
     room.assert_all_delivered(heard)
@@ -82,7 +82,7 @@ def test_a_refusal_by_the_acl_is_not_taken_for_delivery(lab):
     broker = lab.mosquitto("allow_anonymous true", f"acl_file {acl}").start()
     heard, room = lab.subscriber(broker.port), Room(lab, broker)
     room.daemon.start()
-    room.say("Barcelona", "Kilimanjaro")
+    room.say("Philadelphia", "Kilimanjaro")
     assert (
         "Not authorized"
         in wait_for(lambda: room.daemon.logged("waiting in the outbox"))[0]["cause"]
@@ -97,7 +97,7 @@ def test_the_outbox_and_the_will_when_the_daemon_is_killed(lab):
     broker = lab.mosquitto().start()
     heard, room = lab.subscriber(broker.port), Room(lab, broker)
     room.daemon.start()
-    room.say("Barcelona")
+    room.say("Philadelphia")
     room.assert_all_delivered(heard)
     broker.process.send_signal(signal.SIGSTOP)
     room.say("Kilimanjaro", "Copenhagen")
@@ -116,7 +116,7 @@ def test_alerts_go_out_when_the_disk_takes_no_more(lab):
     broker = lab.mosquitto().start()
     heard, room = lab.subscriber(broker.port), Room(lab, broker)
     daemon = room.daemon.start()
-    room.say("Barcelona")
+    room.say("Philadelphia")
     resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
     room.say("Kilimanjaro", "Copenhagen")
     wait_for(lambda: heard.detections(name="Copenhagen"))
@@ -167,9 +167,9 @@ def test_tls_a_login_a_prefix_and_a_name_that_is_no_topic(lab, guarded):
         lab.subscriber(broker.port, "newsroom/radio", prepare),
         Room(lab, None, mqtt=settings),
     )
-    room.daemon.set_names(["name,aliases", f"{name},Barcelona"])
+    room.daemon.set_names(["name,aliases", f"{name},Philadelphia"])
     room.daemon.start()
-    room.say("Barcelona")
+    room.say("Philadelphia")
     assert wait_for(heard.detections)[0]["name"] == name
     assert heard.on("detections")[0].topic == "newsroom/radio/detections/one/barsa-fc-1"
 

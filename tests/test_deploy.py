@@ -48,7 +48,7 @@ def test_every_rule_is_tested_and_has_a_runbook_line():
 def test_prometheus_scrapes_the_daemon_and_every_panel_has_data(lab):
     studio, port, token = Studio(lab.radio()), free_port(), SETTINGS["NAMEDROP_READ_TOKEN"]
     daemon = lab.daemon(
-        [stream("one", studio.url)], ["Barcelona"], http={"token": "a" * 20, "read_token": token}
+        [stream("one", studio.url)], ["Philadelphia"], http={"token": "a" * 20, "read_token": token}
     ).start()
     (lab.folder / "token").write_text(token)
     shutil.copy(DEPLOY / "prometheus/rules.yml", lab.folder)
@@ -74,7 +74,7 @@ def test_prometheus_scrapes_the_daemon_and_every_panel_has_data(lab):
         return bool(series) and not any(math.isnan(float(item["value"][1])) for item in series)
 
     wait_for(lambda: has_data("namedrop_ready == 1"), 60)
-    studio.say(sentence("Barcelona"))
+    studio.say(sentence("Philadelphia"))
     for panel in json.loads((DEPLOY / "grafana/dashboards/namedrop.json").read_text())["panels"]:
         for target in panel["targets"]:
             wait_for(lambda target=target: has_data(target["expr"]), what=target["expr"])

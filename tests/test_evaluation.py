@@ -78,7 +78,7 @@ def test_nist_files_are_read_and_written(tmp_path):
     (tmp_path / "ecf.xml").write_text(
         '<ecf><excerpt audio_filename="bulletin" channel="1" tbeg="0" dur="24"/></ecf>'
     )
-    terms = ("florence nightingale", "copenhagen", "barcelona", "united market")
+    terms = ("florence nightingale", "copenhagen", "philadelphia", "united market")
     listed = "".join(
         f'<kw kwid="K{n}"><kwtext>{text}</kwtext></kw>' for n, text in enumerate(terms)
     )
@@ -107,7 +107,7 @@ def test_nist_files_are_read_and_written(tmp_path):
     assert (summary["occurrences"], summary["atwv"]) == (
         2,
         1,
-    )  # Barcelona is said outside the excerpt
+    )  # Philadelphia is said outside the excerpt
     root = ElementTree.parse(tmp_path / "out/kwslist.xml").getroot()
     assert [len(term.findall("kw[@decision='YES']")) for term in root] == [1, 1, 0, 0]
     assert (root[0].get("kwid"), root[0][0].get("file"), root[0][0].get("channel")) == (

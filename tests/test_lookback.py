@@ -39,7 +39,7 @@ def room(shared_lab):
     radio, broker = shared_lab.radio(), shared_lab.mosquitto().start()
     studios = {name: Studio(radio, f"/{name}") for name in ("one", "two")}
     streams = [stream(name, studio.url) for name, studio in studios.items()]
-    names = ["name,aliases", "Barcelona,", "=Peak,Kilimanjaro"]
+    names = ["name,aliases", "Philadelphia,", "=Peak,Kilimanjaro"]
     daemon = shared_lab.daemon(streams, names, broker, index={"shard_span": 25})
     daemon.heard = shared_lab.subscriber(broker.port)
     daemon.start()
@@ -79,7 +79,7 @@ def test_look_back_gives_the_live_detection_its_score_and_id(room):
     def essence(found):
         return sorted((d["id"], d["source"], d["start"], d["score"], d["heard"]) for d in found)
 
-    for name in ("barcelona", "=Peak"):
+    for name in ("philadelphia", "=Peak"):
         live = essence(room.detections(name=name))
         assert wait_for(
             lambda name=name, live=live: (
@@ -89,7 +89,7 @@ def test_look_back_gives_the_live_detection_its_score_and_id(room):
 
 
 def test_a_clip_is_served_in_ranges(room):
-    url = room.detections(name="Barcelona")[0]["clip"]
+    url = room.detections(name="Philadelphia")[0]["clip"]
     body = room.http.get(url).content
     with wave.open(io.BytesIO(body)) as clip:
         assert 6.3 < clip.getnframes() / clip.getframerate() < 7.2
@@ -121,7 +121,7 @@ def test_detections_are_filtered_paged_and_exported(room):
     exported = csv.DictReader(
         io.StringIO(room.http.get("/api/detections.csv?stream=two").content.decode("utf-8-sig"))
     )
-    assert [row["name"] for row in exported] == ["Barcelona", "'=Peak"]
+    assert [row["name"] for row in exported] == ["Philadelphia", "'=Peak"]
 
 
 def test_search_by_example_and_by_clip(room, tmp_path):
@@ -133,14 +133,14 @@ def test_search_by_example_and_by_clip(room, tmp_path):
     assert sorted(d["start"] for d in found) == pytest.approx(
         sorted(d["start"] for d in by_name), abs=0.2
     )
-    alike = room.get(f"/api/detections/{room.detections(name='Barcelona')[0]['id']}/similar")[
+    alike = room.get(f"/api/detections/{room.detections(name='Philadelphia')[0]['id']}/similar")[
         "detections"
     ]
     assert sorted(d["source"] for d in alike) == ["one", "two"]
 
 
 def test_a_new_name_is_backfilled_once_and_never_repeats_a_live_alert(room):
-    rows = ["name,aliases", "Barcelona,Barca", "=Peak,Kilimanjaro", "Copenhagen,"]
+    rows = ["name,aliases", "Philadelphia,Philly", "=Peak,Kilimanjaro", "Copenhagen,"]
     room.set_names(rows)
     wait_for(lambda: room.logged("looked back") and len(room.heard.detections()) >= 6)
     room.stop()
@@ -166,9 +166,9 @@ def test_an_alerts_clip_outlives_the_archive(room, tmp_path):
     assert (
         len(
             names_in(
-                room.http.get(room.detections(name="Barcelona")[0]["clip"]).content,
+                room.http.get(room.detections(name="Philadelphia")[0]["clip"]).content,
                 tmp_path,
-                "Barcelona",
+                "Philadelphia",
             )
         )
         == 1

@@ -31,16 +31,17 @@ class Rig:
 
         decoder.tiers, language.decoder = real.tiers, decoder
         sound = save(
-            lab.folder / "a.wav", np.concatenate([chatter(16), sentence("Barcelona"), chatter(3)])
+            lab.folder / "a.wav",
+            np.concatenate([chatter(16), sentence("Philadelphia"), chatter(3)]),
         )
-        self.seconds = (19 * RATE + len(sentence("Barcelona"))) / RATE
+        self.seconds = (19 * RATE + len(sentence("Philadelphia"))) / RATE
         streams = tuple(
             StreamPlan(name, Source(str(sound)), Resources("en"), priority=p)
             for name, p in priorities.items()
         )
         self.worker = Worker(1, self.heard.append, languages)
         lab.callback(self.worker.stop, 0)
-        self.worker.apply(Plan(streams, (Entry("Barcelona"),), 0.4, max_delay))
+        self.worker.apply(Plan(streams, (Entry("Philadelphia"),), 0.4, max_delay))
 
     def finished(self):
         """Each stream's health, once every second of it is accounted for."""

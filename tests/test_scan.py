@@ -11,9 +11,13 @@ import pytest
 
 import monitor
 from monitor.audio.segmenter import FILE_PACE, LIVE_PACES
+from monitor.lattice.record import COLUMNS
 from monitor.matching import scanning
 from monitor.matching.language import Language, Resources
+from monitor.phones.inventory import FIRST_PHONE, SYMBOLS
+from monitor.watchlist import examples
 from monitor.watchlist.entry import Entry
+from tests.support.lattices import spoken
 from tests.support.mqtt import conforms
 from tests.support.product import COMMAND, namedrop, records
 from tests.support.sound import (
@@ -237,3 +241,12 @@ def test_a_language_with_no_rules_says_how_it_reads():
     result = namedrop("scan", BULLETIN, "-w", NAMES, "-l", "so", "--format", "jsonl")
     assert "common values of Latin letters" in result.stderr
     assert "Kilimanjaro" in [detection["name"] for detection in records(result)]
+
+
+def test_an_unclear_example_does_not_match_everything():
+    costs = spoken("marabuk").costs
+    costs[4:24:4, FIRST_PHONE : len(SYMBOLS)] = 0
+    costs[4:24:4, COLUMNS["target"]] = costs[4:24:4, COLUMNS["universal"]]
+    unclear = examples.from_lattice(costs).choices[1]
+    assert len(unclear) == len(SYMBOLS) - FIRST_PHONE
+    assert max(weight for _, weight in unclear) == pytest.approx(len(unclear) ** -0.5, rel=0.05)

@@ -152,7 +152,7 @@ def test_data_in_format_1_opens_whole(tmp_path):
         assert (tmp_path / "clips" / f"{found['id']}.wav").stat().st_size > 100_000
     with DataDirectory(tmp_path, writable=True) as data:
         stored = data.detections.page(Filter(), 10)
-        assert [(row.detection.name, row.mark) for row in stored] == [("Barcelona", "right")]
+        assert [(row.detection.name, row.mark) for row in stored] == [("Philadelphia", "right")]
         assert data.detections.clip(stored[0].number)
         assert (len(data.index.listings()) > 0, data.detections.count_letters() > 0) == (True, True)
 

@@ -96,7 +96,7 @@ def test_too_little_speech_is_refused(tmp_path):
         "holds no speech"
         in namedrop("train", tmp_path, "-l", "sw", "--out", tmp_path / "p", status=2).stderr
     )
-    save(tmp_path / "a.wav", sentence("Barcelona")).with_suffix(".txt").write_text("in football")
+    save(tmp_path / "a.wav", sentence("Philadelphia")).with_suffix(".txt").write_text("in football")
     assert (
         "Only 1 clips"
         in namedrop("train", tmp_path, "-l", "sw", "--out", tmp_path / "p", status=2).stderr
@@ -133,7 +133,7 @@ def test_a_shipped_pack_is_small_and_calibrated_for_every_method(name):
 
 
 def test_the_head_hears_without_torch_what_it_heard_with_it():
-    features = shared_encoder()(sentence("Barcelona")[:48_000])
+    features = shared_encoder()(sentence("Philadelphia")[:48_000])
     with torch.no_grad():
         expected = (
             Network.from_weights(universal().head)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,12 @@ def find_weights() -> Path:
     logging.getLogger("huggingface_hub").setLevel(logging.ERROR)
     if "HF_HUB_DISABLE_PROGRESS_BARS" not in os.environ:
         enable_progress_bars()
+    if isinstance(cached := huggingface_hub.try_to_load_from_cache(REPOSITORY, WEIGHTS), str):
+        return Path(cached)
     try:
+        # This fails at once with no network, where the download would retry for half a minute.
+        huggingface_hub.get_hf_file_metadata(huggingface_hub.hf_hub_url(REPOSITORY, WEIGHTS))
+        print(f"Downloading {REPOSITORY} (290 MB). This happens once.", file=sys.stderr)
         return Path(huggingface_hub.hf_hub_download(REPOSITORY, WEIGHTS))
     except Exception as error:  # the hub's client raises its HTTP library's errors as well
         raise NamedropError(

@@ -88,4 +88,4 @@ def from_device(source: Source, watch: Watch) -> Iterator[Samples]:
     name = source.url.partition(":")[2].removeprefix("//")
     channel = "" if source.channel is None else str(source.channel)
     command = [sys.executable, "-m", "monitor.audio.devices", name, channel]
-    return _from_program(command, replace(source, track=None), watch)
+    return _from_program(command, replace(source, track=None, channel=None), watch)

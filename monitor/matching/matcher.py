@@ -38,8 +38,8 @@ class Beam:
         return token, match
 
 
-# Enough for every alert, and enough for the weak candidates of a precision-recall curve.
-ALERTS = Beam(token=(5.0, 1.2), match=(-1.0, 1.2))
+# Enough for nearly every alert, and enough for the weak candidates of a precision-recall curve.
+ALERTS = Beam(token=(6.0, 1.3), match=(-0.5, 1.35))
 EVERYTHING = Beam(token=(7.0, 1.7), match=(0.0, 1.7))
 # Ten classes tell few strings apart, so with only those the same beam would pass nearly anything.
 _BROAD_ALONE = 0.75

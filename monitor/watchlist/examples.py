@@ -15,11 +15,13 @@ from monitor.watchlist.entry import Pronunciation
 
 LONGEST_SECONDS = 6
 _FEWEST_PHONES = 3
-# A phone's rivals in the lattice are kept down to this weight, after their odds are flattened.
-_FAINTEST, _FLATTEN = 0.1, 0.4
+# A phone's rivals in the lattice are kept down to this share of its weight.
+_FAINTEST = 0.1
 # A frame counts as a phone while the blank is less likely than this: one recording often
 # swallows a sound that the next will have.
 _BLANKEST = 0.65
+# The phones at one place share its weight to this power, so an unclear one cannot match anything.
+_SHARING = 0.5
 _PADDING = SAMPLE_RATE // 4
 
 
@@ -35,12 +37,13 @@ def from_lattice(costs: Costs) -> Pronunciation:
         if symbol == BLANK or (places[-1][0][0] if places else BOUNDARY) == symbol:
             continue
         mass = frames[run].sum(axis=0)
-        weights = (mass / mass[symbol]) ** _FLATTEN
+        weights = mass / mass[symbol]
         rivals = [
             p for p in np.flatnonzero(weights >= _FAINTEST) if p >= FIRST_PHONE and p != symbol
         ]
         others = [(int(p), min(float(weights[p]), 1.0)) for p in rivals if symbol != BOUNDARY]
-        places.append(((symbol, 1.0), *others))
+        spread = (1 + sum(weight for _, weight in others)) ** _SHARING
+        places.append(tuple((p, weight / spread) for p, weight in ((symbol, 1.0), *others)))
     if places and places[-1][0][0] == BOUNDARY:
         places.pop()
     return Pronunciation(tuple(place[0][0] for place in places), "example", choices=tuple(places))

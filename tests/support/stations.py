@@ -23,7 +23,7 @@ from tests.support.certificates import make_certificates
 from tests.support.sound import MP3_BYTES, RATE, chatter, encode, mp3, save, sentence
 from tests.support.waiting import free_port, is_listening, wait_for
 
-EARLY, LATE = "Barcelona", "Florence Nightingale"
+EARLY, LATE = "Philadelphia", "Florence Nightingale"
 LATE_AT, LENGTH = 20, 60
 # Where LATE starts within its sentence.
 LATE_OFFSET = 1.3
@@ -71,7 +71,11 @@ class Site:
         return time.time() - self.begin()
 
     def route(self, handler, leaf="live"):
-        return self.radio.route(f"/{self.name}/{leaf}", handler)
+        def while_on_air(caller):
+            over = self.began and self.now > LENGTH
+            return caller.reply(status="HTTP/1.0 410 Gone") if over else handler(caller)
+
+        return self.radio.route(f"/{self.name}/{leaf}", while_on_air)
 
     def live(self, data, kind="audio/mpeg", rate=MP3_BYTES, leaf="live"):
         def handler(caller):
@@ -473,8 +477,8 @@ def rtsp(site):
     description = "v=0\r\ns=news\r\nt=0 0\r\nm=audio 0 RTP/AVP 96\r\n"
     description += f"a=rtpmap:96 L16/{RATE}/1\r\na=control:a\r\n"
     extras = {
-        "DESCRIBE": "Content-Type: application/sdp\r\nContent-Length: "
-        "{len(description)}\r\n\r\n{description}",
+        "DESCRIBE": "Content-Type: application/sdp\r\n"
+        f"Content-Length: {len(description)}\r\n\r\n{description}",
         "SETUP": "Session: 1\r\nTransport: RTP/AVP/TCP;unicast;interleaved=0-1\r\n\r\n",
     }
 

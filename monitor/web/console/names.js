@@ -22,6 +22,13 @@ async function change(options, message) {
   load();
 }
 
+// On a phone the table has no header, so these cells carry their own.
+function labelled(label, ...children) {
+  const cell = el("td", {}, ...children);
+  cell.dataset.label = label;
+  return cell;
+}
+
 function tableRow(item) {
   const { entry, marks } = item;
   const threshold = entry.threshold ?? shared.status.threshold;
@@ -34,8 +41,8 @@ function tableRow(item) {
     {},
     el("td", {}, el("strong", {}, el("bdi", {}, entry.name)), el("div", { className: "quiet" }, el("bdi", {}, entry.aliases.join("; ")))),
     el("td", {}, item.watchlist, item.edited && item.watchlist !== "console" && el("span", { className: "chip" }, "edited here")),
-    el("td", {}, `${threshold} `, suggested > threshold && action(`Use ${suggested}`, adopt)),
-    el("td", {}, marks ? `${percent(marks.precision)} of ${marks.right + marks.wrong}` : "–"),
+    labelled("Threshold", `${threshold} `, suggested > threshold && action(`Use ${suggested}`, adopt)),
+    labelled("Marked right", marks ? `${percent(marks.precision)} of ${marks.right + marks.wrong}` : "–"),
     el("td", {}, action("Edit", () => openEditor(item)), action("Remove", remove)),
   );
 }
