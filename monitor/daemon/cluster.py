@@ -95,9 +95,9 @@ class Cluster:
         count = config.workers or max(
             int(self._ray.cluster_resources().get("CPU", 1)) // threads, 1
         )
-        # Actors reserve no CPU, so those of a lost node always find a place, however crowded.
+        # They reserve enough CPU for Ray to spread them, and so little that they fit anywhere.
         kind = self._ray.remote(
-            num_cpus=0, max_restarts=-1, max_concurrency=3, scheduling_strategy="SPREAD"
+            num_cpus=0.01, max_restarts=-1, max_concurrency=3, scheduling_strategy="SPREAD"
         )(_Actor)
         self._seats = [_Seat(kind.remote(threads)) for _ in range(count)]
         self._version = 0
