@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import av
 from av.container import InputContainer
 
-from monitor.audio.downmix import Converter
+from monitor.audio.downmix import LIVE_BATCH, Converter
 from monitor.clock import Samples
 from monitor.errors import AudioError
 
@@ -43,6 +43,7 @@ def decode(
     track: int | str | None = None,
     channel: int | None = None,
     check: Callable[[], None] = lambda: None,
+    batch: float = LIVE_BATCH,
 ) -> Iterator[Samples]:
     """The track's sound. Video is never decoded, and corrupt packets are passed over.
 
@@ -51,7 +52,7 @@ def decode(
     stream = choose_track(container, track)
     if channel and channel >= (stream.channels or channel + 1):
         raise AudioError(f"it has no channel {channel}; its {stream.channels} are numbered from 0")
-    converter = Converter(channel)
+    converter = Converter(channel, batch)
     bad = 0
     try:
         for packet in container.demux():

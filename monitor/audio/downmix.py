@@ -12,8 +12,8 @@ from monitor.clock import SAMPLE_RATE, Samples
 _MEMORY_SAMPLES = SAMPLE_RATE
 # A channel this strongly opposed to the loudest one is taken to be wired in reverse.
 _INVERTED = -0.5
-# Frames are resampled this many at a time, in seconds: fewer calls, against a later alert.
-_BATCH = 0.08
+# Frames are resampled this many seconds at a time: fewer calls, against a later alert.
+LIVE_BATCH, FILE_BATCH = 0.08, 1.0
 
 
 class Downmix:
@@ -25,7 +25,8 @@ class Downmix:
 
     def __call__(self, sound: NDArray[np.float32]) -> Samples:
         """`sound` is `(channels, samples)`."""
-        sound = np.nan_to_num(np.clip(sound, -8, 8), copy=False)
+        if not np.vdot(sound, sound) < sound.size:  # corrupt floats can be huge, or not numbers
+            sound = np.nan_to_num(np.clip(sound, -8, 8), copy=False)
         if len(sound) == 1 or self._channel is not None:
             return np.asarray(sound[min(self._channel or 0, len(sound) - 1)])
         if len(self._covariance) != len(sound):
@@ -41,14 +42,14 @@ class Downmix:
 
 def _channels(frame: av.AudioFrame) -> NDArray[np.float32]:
     planes: Any = frame.planes
-    return np.stack([np.frombuffer(plane, np.float32, frame.samples) for plane in planes])
+    return np.array([np.frombuffer(plane, np.float32, frame.samples) for plane in planes])
 
 
 class Converter:
     """Resamples and mixes down, starting afresh when the rate, layout or format changes."""
 
-    def __init__(self, channel: int | None = None) -> None:
-        self._downmix = Downmix(channel)
+    def __init__(self, channel: int | None = None, batch: float = LIVE_BATCH) -> None:
+        self._downmix, self._batch = Downmix(channel), batch
         self._shape: tuple[int, str, str] | None = None
         self._waiting = av.AudioFifo()
         self._resampler = av.AudioResampler("fltp", rate=SAMPLE_RATE)
@@ -61,7 +62,7 @@ class Converter:
             self._shape = shape
         frame.pts = None  # a broadcast's timestamps jump; time is counted in samples
         self._waiting.write(frame)
-        if self._waiting.samples >= _BATCH * frame.sample_rate:
+        if self._waiting.samples >= self._batch * frame.sample_rate:
             pieces += self._convert(self._waiting.read())
         return pieces
 

@@ -9,6 +9,7 @@ import numpy as np
 from av.container import InputContainer
 
 from monitor.audio.decoding import decode
+from monitor.audio.downmix import FILE_BATCH
 from monitor.clock import Samples, Seconds
 from monitor.errors import AudioError
 
@@ -39,11 +40,14 @@ def _opened(path: Path) -> Iterator[InputContainer]:
 
 
 def read_pieces(
-    path: Path, track: int | str | None = None, channel: int | None = None
+    path: Path,
+    track: int | str | None = None,
+    channel: int | None = None,
+    batch: float = FILE_BATCH,
 ) -> Iterator[Samples]:
     with _opened(path) as container:
         heard = False
-        for piece in decode(container, track, channel):
+        for piece in decode(container, track, channel, batch=batch):
             heard = True
             yield piece
         if not heard:

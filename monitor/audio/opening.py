@@ -11,6 +11,7 @@ import av
 from monitor.audio import playlists, programs
 from monitor.audio.bytestream import decode_chunks, peek
 from monitor.audio.decoding import decode
+from monitor.audio.downmix import LIVE_BATCH
 from monitor.audio.files import read_pieces
 from monitor.audio.hls import Encrypted, read_hls
 from monitor.audio.source import (
@@ -177,4 +178,4 @@ def open_source(source: Source, watch: Watch) -> Iterator[Samples]:
     if path.suffix.lower() in _POINTERS:
         text = playlists.playlist_text(read_bytes(path, playlists.MOST_BYTES))
         return _first_working(playlists.entries(text, ""), source, watch, 0)
-    return _paced(read_pieces(path, source.track, source.channel), watch)
+    return _paced(read_pieces(path, source.track, source.channel, LIVE_BATCH), watch)

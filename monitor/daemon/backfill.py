@@ -64,7 +64,10 @@ class Backfiller:
         if new and config.index.backfill:
             time.sleep(_SETTLE)
             query = Query(
-                time.time() - config.index.backfill, limit=None, threshold=config.threshold
+                time.time() - config.index.backfill,
+                limit=None,
+                thorough=True,
+                threshold=config.threshold,
             )
             sightings, _ = look.search(lookback.names(new), query)
             cooldown = {(entry.watchlist, entry.name): entry.cooldown for entry in new}

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from monitor.clock import FRAME_RATE, Seconds
@@ -24,7 +25,7 @@ from monitor.matching.spotter import Hit
 T = TypeVar("T")
 # Segments are scored best first, a batch at a time, until this many in a row (or this share of
 # all, if that is more) bring no alert. More patience finds fainter mentions and takes longer.
-_BATCH, _PATIENCE, _PATIENT_SHARE = 48, 96, 0.001
+_BATCH, _PATIENCE, _PATIENT_SHARE = 48, 96, 0.0005
 # Stretches are matched end to end with this much silence between, which no match can span.
 _SPACER = 90
 # Past this many terms it is quicker to match every segment once than to look each term up.
@@ -83,6 +84,20 @@ def _match(stretches: Sequence[Stretch], matcher: Matcher, threshold: float) -> 
                 )
 
 
+@njit(cache=True, nogil=True)
+def _promise(shares: NDArray[np.float32], counts: NDArray[np.float32]) -> NDArray[np.float32]:
+    totals = np.zeros((counts.shape[1], len(shares)), np.float32)
+    best = np.zeros(counts.shape[1], np.float32)
+    for factor in range(len(counts)):
+        for segment in range(counts.shape[1]):
+            if counts[factor, segment] > 0:
+                present = np.log1p(min(counts[factor, segment], 1) / LEAST_COUNT)
+                for path in range(len(shares)):
+                    totals[segment, path] += shares[path, factor] * present
+                    best[segment] = max(best[segment], totals[segment, path])
+    return best
+
+
 @dataclass(frozen=True, eq=False)
 class _Factors:
     """A matcher's factors, and `(paths, factors)`: each one's share in each pronunciation."""
@@ -102,8 +117,7 @@ class _Factors:
 
     def promise(self, counts: NDArray[np.float32]) -> NDArray[np.float32]:
         """For each segment, how much of its best pronunciation is there."""
-        present = np.log1p(np.minimum(counts, 1) / np.float32(LEAST_COUNT))
-        return np.asarray((self.shares @ present).max(axis=0))
+        return _promise(self.shares, counts)
 
 
 class _Search:

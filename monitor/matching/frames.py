@@ -40,7 +40,7 @@ def frame_probabilities(
     return probabilities, quiet
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def unit_weights(
     probabilities: NDArray[np.float32], quiet: NDArray[np.int32], arcs: NDArray[np.float32]
 ) -> NDArray[np.float32]:
@@ -49,16 +49,21 @@ def unit_weights(
     Weights are probabilities relative to the frame's best unit.
     """
     weights = np.zeros((len(probabilities), arcs.shape[1]), np.float32)
+    row = np.empty(arcs.shape[1], np.float32)
     for frame in range(len(probabilities)):
-        row = weights[frame]
+        row[:] = 0
         for column in range(len(arcs)):
             probability = probabilities[frame, column]
             if probability > 0:
                 for unit in range(len(row)):
                     row[unit] += probability * arcs[column, unit]
-        row /= max(row.max(), np.float32(1e-9))
+        best = np.float32(1e-9)
+        for unit in range(len(row)):
+            best = max(best, row[unit])
+        for unit in range(len(row)):
+            weights[frame, unit] = row[unit] / best
         if quiet[frame] > LONGEST_PHONE:
-            row[BLANK] *= OVERDUE
+            weights[frame, BLANK] *= OVERDUE
         if quiet[frame] > LONGEST_GAP:
-            row[BOUNDARY] *= OVERDUE
+            weights[frame, BOUNDARY] *= OVERDUE
     return weights

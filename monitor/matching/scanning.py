@@ -43,6 +43,9 @@ def lattices(
 ) -> Iterator[Lattice]:
     """The sound's lattices in order, with a few windows being decoded ahead."""
     threads = threads or cores()
+    if threads == 1:
+        yield from map(decoder, _windows(pieces, pace))
+        return
     ahead: deque[Future[Lattice]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         try:
