@@ -3,8 +3,10 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+import monitor
 from monitor.matching.language import Language, Resources
 from tests.support.lab import Lab
+from tests.support.sound import BULLETIN
 
 os.environ["no_proxy"] = "127.0.0.1,localhost"
 
@@ -17,6 +19,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """Fetches the model and compiles the matcher once, before the test processes all try to."""
+    if not hasattr(session.config, "workerinput"):
+        list(monitor.scan(BULLETIN, ["Kilimanjaro"], language="en"))
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -129,6 +129,7 @@ def test_a_stream_that_cannot_work_says_why_everywhere(air):
         assert (status["state"], status["audio_seconds"]) == ("down", 0), status
         assert air.heard.states(name)[-1]["reason"] == status["reason"] != ""
         assert air.daemon.metric("stream_state", stream=name, state="down") == 1
+        assert air.daemon.metric("stream_reason", stream=name, reason=status["reason"]) == 1
         assert air.daemon.metric("stream_up", stream=name) == 0
     assert "refused" in air.daemon.status("refused")["reason"]
 

@@ -1,6 +1,7 @@
 """Sound from a pipe: standard input, the ffmpeg program, or a sound card's capture process."""
 
 import os
+import re
 import select
 import shutil
 import subprocess
@@ -56,7 +57,7 @@ def _from_program(command: list[str], source: Source, watch: Watch) -> Iterator[
         complaints.seek(max(complaints.tell() - 1000, 0))
         lines = complaints.read().decode(errors="replace").strip().splitlines()
         if lines and process.returncode:
-            raise AudioError(redact(lines[-1]))
+            raise AudioError(redact(re.sub(r" @ 0x\w+", "", lines[-1]))[:200])
 
 
 _RUNNING: set[subprocess.Popen[bytes]] = set()

@@ -57,6 +57,7 @@ class Board:
     def _change(self, new: Health) -> None:
         self._health[new.stream], self._since[new.stream] = new, time.time()
         self._metrics.up.labels(new.stream).set(new.state in ("live", "silent"))
+        self._metrics.explain(new.stream, new.reason)
         for state in STATES:
             self._metrics.state.labels(new.stream, state).set(state == new.state)
         status = {

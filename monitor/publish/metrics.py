@@ -25,6 +25,8 @@ class Metrics:
 
         self.up = gauge("stream_up", "1 while sound is arriving, silent or not.", "stream")
         self.state = gauge("stream_state", "1 for the state the stream is in.", "stream", "state")
+        self._reason = gauge("stream_reason", "1 for why it is not live.", "stream", "reason")
+        self._reasons: dict[str, str] = {}
         self.level = gauge("stream_level_dbfs", "Recent level, in dB below full scale.", "stream")
         self.delay = gauge("stream_delay_seconds", "Age of the oldest sound not decoded.", "stream")
         self.window = gauge("stream_window_seconds", "Length of the last window decoded.", "stream")
@@ -60,6 +62,14 @@ class Metrics:
         self._pairs: set[tuple[str, str]] = set()
         self._streams: set[str] = set()
 
+    def explain(self, stream: str, reason: str) -> None:
+        """Only the current reason has a series; an empty one has none."""
+        if old := self._reasons.pop(stream, None):
+            self._reason.remove(stream, old)
+        if reason:
+            self._reasons[stream] = reason
+            self._reason.labels(stream, reason).set(1)
+
     def follow(self, streams: Iterable[str], watchlists: Iterable[str]) -> None:
         """Starts the series of new streams and lists at 0, and ends those of the ones now gone."""
         streams = set(streams)
@@ -75,6 +85,7 @@ class Metrics:
             for stream in self._streams - streams:
                 for metric in (*self._gauges, *self._counters):
                     metric.remove(stream)
+                self.explain(stream, "")
                 for state in STATES:
                     self.state.remove(stream, state)
         self._streams, self._pairs = streams, pairs
