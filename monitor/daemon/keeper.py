@@ -3,6 +3,7 @@
 No alert waits for either of them.
 """
 
+import ctypes
 import itertools
 import queue
 import shutil
@@ -31,6 +32,12 @@ _COMPLAIN_EVERY: Seconds = 60.0
 _CLIP_PATIENCE: Seconds = 60.0
 
 log = structlog.get_logger()
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps what each thread once needed, so a seal would raise the level for good."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 class Keeper:
@@ -127,10 +134,12 @@ class Keeper:
                 self._keep_clips()
             if tick % _EXPIRE_EVERY == 0:
                 self._expire()
+                _return_freed_memory()
             with self._surviving("index"):
                 if tick >= sealing_resumes:
                     sealing_resumes = tick + 30  # stands if sealing fails
-                    self._data.index.seal(self._config().index.shard_span)
+                    if self._data.index.seal(self._config().index.shard_span):
+                        _return_freed_memory()
                     sealing_resumes = tick
                 if tick % _SCRUB_EVERY == _SCRUB_EVERY - 1:
                     self._scrub(tick // _SCRUB_EVERY)
