@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from monitor.acoustic.mel import log_mel
@@ -71,10 +71,11 @@ def after_reconnecting(old, new):
 
 
 @given(st.integers(0, 8 * RATE))
+@example(818)  # between two of the coarse samples
 def test_a_replay_is_dropped_and_nothing_else(start):
     sound = whole(BULLETIN)
     passed = after_reconnecting(sound[: 10 * RATE], sound[start : 15 * RATE])
-    assert len(passed) == pytest.approx(5 * RATE, abs=4)
+    assert len(passed) == 5 * RATE
 
 
 def test_new_sound_after_a_reconnection_is_all_kept():

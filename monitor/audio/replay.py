@@ -25,6 +25,7 @@ def _coarse(sound: Samples) -> Samples:
 
 def _locate(block: Samples, past: Samples) -> int | None:
     """Where in `past` the block stands, if it does."""
+    whole_block, whole_past = block, past
     block, past = _coarse(block), _coarse(past)
     if len(past) < len(block):
         return None
@@ -33,7 +34,12 @@ def _locate(block: Samples, past: Samples) -> int | None:
     running = np.concatenate([[0], np.cumsum(past.astype(float) ** 2)])
     energy = running[len(block) :] - running[: -len(block)]
     likeness = products[: len(energy)] / np.sqrt((energy + 1e-4) * (block @ block) + 1e-12)
-    return int(likeness.argmax()) * _STRIDE if likeness.max() > _ALIKE else None
+    if likeness.max() <= _ALIKE:
+        return None
+    first = max(int(likeness.argmax()) - 1, 0) * _STRIDE
+    near = whole_past[first : first + len(whole_block) + 2 * _STRIDE]
+    exact = np.correlate(near, whole_block) if len(near) >= len(whole_block) else np.zeros(1)
+    return first + int(exact.argmax())
 
 
 class ReplayFilter:

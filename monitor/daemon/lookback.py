@@ -28,11 +28,13 @@ def names(entries: Sequence[Entry]) -> Subject:
     return lambda language: language.terms(entries, remember=False)
 
 
-def sounds(label: str, recordings: Sequence[Samples]) -> Subject:
+def sounds(
+    label: str, recordings: Sequence[Samples], span: tuple[Seconds, Seconds] | None = None
+) -> Subject:
     entry = Entry(label)
 
     def terms(language: Language) -> list[Term]:
-        heard = (examples.from_sound(sound, language.decoder, label) for sound in recordings)
+        heard = (examples.from_sound(sound, language.decoder, label, span) for sound in recordings)
         return [Term(entry, label, tuple(heard))]
 
     return terms

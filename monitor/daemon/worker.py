@@ -25,6 +25,8 @@ from monitor.matching.matcher import Matcher, warm_up
 
 _PROMPT, _CHEAP = (round((p.step + p.after) * SAMPLE_RATE) for p in (LIVE_PACES[0], LIVE_PACES[-1]))
 _LONGEST_TURN = _CHEAP + SAMPLE_RATE
+# Sound is dated by the end of the burst that it came in, so this much is read before it is decoded.
+_LONGEST_BURST = 60 * SAMPLE_RATE
 # When sound has paused this long its last words are looked at; after the second, it has ended.
 _PAUSED: Seconds = 0.6
 _ENDED: Seconds = 20.0
@@ -133,11 +135,7 @@ class Worker:
     def _receive(self, channel: _Channel, piece: Piece) -> None:
         with self._lock:
             limit = self._plan.max_delay * SAMPLE_RATE
-            while (
-                channel.waiting > min(limit, 3 * _LONGEST_TURN)
-                and channel.ahead
-                and not channel.leaving
-            ):
+            while channel.waiting > _LONGEST_BURST and channel.ahead and not channel.leaving:
                 began = time.monotonic()
                 self._room.wait(0.25)
                 channel.feed.lead -= time.monotonic() - began

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.audio.files import read_pieces
 from monitor.audio.segmenter import Segmenter
-from monitor.clock import SAMPLE_RATE, Samples
+from monitor.clock import SAMPLE_RATE, Samples, Seconds, frames_in
 from monitor.errors import NamedropError
 from monitor.lattice.decoder import Decoder
 from monitor.lattice.record import Costs, posteriors
@@ -49,10 +49,15 @@ def from_lattice(costs: Costs) -> Pronunciation:
     return Pronunciation(tuple(place[0][0] for place in places), "example", choices=tuple(places))
 
 
-def from_sound(sound: Samples, decoder: Decoder, label: str) -> Pronunciation:
+def from_sound(
+    sound: Samples, decoder: Decoder, label: str, span: tuple[Seconds, Seconds] | None = None
+) -> Pronunciation:
+    """With a `span`, the name is only that part, and is decoded with the rest as its context."""
     segmenter = Segmenter()
-    windows = segmenter.push(np.pad(sound, _PADDING)) + segmenter.flush()
-    pronunciation = from_lattice(np.concatenate([decoder(window).costs for window in windows]))
+    windows = segmenter.push(sound if span else np.pad(sound, _PADDING)) + segmenter.flush()
+    costs = np.concatenate([decoder(window).costs for window in windows])
+    part = costs[max(frames_in(span[0]), 0) : frames_in(span[1])] if span else costs
+    pronunciation = from_lattice(part if len(part) else costs[:1])
     if len(pronunciation.phones) < _FEWEST_PHONES:
         raise NamedropError(f"No name can be heard in {label}. Record the name alone, clearly.")
     return pronunciation

@@ -8,13 +8,14 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Path, Request, Response
 from fastapi import Query as Parameter
 
-from monitor.clock import FRAME_RATE, SAMPLE_RATE, Samples, Seconds
+from monitor.clock import FRAME_RATE, Samples, Seconds
 from monitor.daemon import lookback
 from monitor.daemon.coordinator import Coordinator
 from monitor.durations import parse_moment
 from monitor.index.search import Query
 from monitor.matching.detection import Detection
 from monitor.store.archive import clip_frames
+from monitor.watchlist.examples import LONGEST_SECONDS
 from monitor.watchlist.reading import entry_for
 from monitor.web.common import WAV, Daemon, Moment, kept, wav_response
 from monitor.web.detections import find
@@ -76,10 +77,10 @@ def _archived(daemon: Coordinator, stream: str, run: int, start: Seconds, end: S
 
 
 def _like(label: str, clip: Samples, start: Seconds, end: Seconds) -> lookback.Subject:
-    """The name alone, cut from its clip, as an example."""
+    """The name's part of its clip, as an example."""
     offset = clip_frames(start, end)[0] / FRAME_RATE
-    first, last = (max(round((t - offset) * SAMPLE_RATE), 0) for t in (start - 0.06, end + 0.02))
-    return lookback.sounds(label, [clip[first:last][: 6 * SAMPLE_RATE]])
+    span = (start - offset - 0.04, min(end, start + LONGEST_SECONDS) - offset - 0.02)
+    return lookback.sounds(label, [clip], span)
 
 
 @router.get("/search")

@@ -51,6 +51,8 @@ class Daemon:
         self.settings = {
             "watchlists": ["names.txt"],
             "streams": streams,
+            # The plumbing's tests should not hang on how clearly the synthetic voice says a name.
+            **({"threshold": 0.15} if all(s["language"] == "en" for s in streams) else {}),
             "mqtt": {"port": broker.port} if broker else {"embedded": True, "port": free_port()},
             **settings,
             "http": {"bind": f"127.0.0.1:{self.port}", **settings.get("http", {})},
