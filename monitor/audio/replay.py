@@ -12,6 +12,7 @@ REMEMBERED = 40 * SAMPLE_RATE
 # shift of part of a sample does not matter.
 _BLOCK = SAMPLE_RATE // 2
 _STRIDE = 4
+_NEAR = 320
 _ALIKE = 0.8
 _QUIET = 1e-6
 # A connection may open with this much that cannot be placed: silence, or a decoder settling.
@@ -36,10 +37,14 @@ def _locate(block: Samples, past: Samples) -> int | None:
     likeness = products[: len(energy)] / np.sqrt((energy + 1e-4) * (block @ block) + 1e-12)
     if likeness.max() <= _ALIKE:
         return None
-    first = max(int(likeness.argmax()) - 1, 0) * _STRIDE
-    near = whole_past[first : first + len(whole_block) + 2 * _STRIDE]
-    exact = np.correlate(near, whole_block) if len(near) >= len(whole_block) else np.zeros(1)
-    return first + int(exact.argmax())
+    # In a steady vowel the coarse search can be a pitch period out.
+    first = max(int(likeness.argmax()) * _STRIDE - _NEAR, 0)
+    near = whole_past[first : first + len(whole_block) + 2 * _NEAR]
+    if len(near) < len(whole_block):
+        return first
+    running = np.concatenate([[0], np.cumsum(near.astype(float) ** 2)])
+    energy = running[len(whole_block) :] - running[: -len(whole_block)]
+    return first + int((energy - 2 * np.correlate(near, whole_block)).argmin())
 
 
 class ReplayFilter:
@@ -87,11 +92,12 @@ class ReplayFilter:
             loud = [n for n in starts if np.mean(self._held[n : n + _BLOCK] ** 2) > _QUIET]
             if len(loud) < 2:
                 return len(self._held) >= _MOST_DOUBT
+            loud.sort(key=lambda n: -np.abs(self._held[n : n + _BLOCK]).sum())
             places = ((n, _locate(self._held[n : n + _BLOCK], past)) for n in loud[:3])
             self._offset = next((at - n for n, at in places if at is not None), None)
             if self._offset is None:
                 return True
-            self._drop(max(loud[0] + _BLOCK, -self._offset), past)
+            self._drop(max(min(loud) + _BLOCK, -self._offset), past)
         while self._offset < len(past):
             old = past[self._offset :][:_BLOCK]
             if len(self._held) < len(old):
