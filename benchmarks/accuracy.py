@@ -31,7 +31,7 @@ from monitor.evaluation.sets import read_folder
 from monitor.lattice.record import Lattice
 from monitor.matching import scanning
 from monitor.matching.language import Language, Resources
-from monitor.matching.matcher import ALERTS, EVERYTHING, Beam
+from monitor.matching.matcher import EVERYTHING
 from monitor.phones.inventory import BOUNDARY, without_boundaries
 from monitor.training.statistics import align
 from monitor.training.utterances import load
@@ -53,11 +53,10 @@ def find(
     lattices: Lattices,
     language: Language,
     names: Sequence[str],
-    beam: Beam = EVERYTHING,
     **method: Any,
 ) -> list[dict[str, Any]]:
     terms = language.terms([Entry(name) for name in names])
-    return detect(lattices, language.matcher(terms, language.method(**method), beam))
+    return detect(lattices, language.matcher(terms, language.method(**method), EVERYTHING))
 
 
 def report(label: str, folder: Path, found: list[dict[str, Any]]) -> None:
@@ -148,7 +147,6 @@ def main() -> None:
         folder, language = SPEECH / "eval" / name, Language(Resources(code))
         kept[name] = lattices = decode(recordings(folder), language)
         report(name, folder, found := find(lattices, language, listed(folder)))
-        report(f"{name}, without --all", folder, find(lattices, language, listed(folder), ALERTS))
         claims = [
             metrics.Claim(*(d[k] for k in ("name", "source", "start", "end", "score", "alert")))
             for d in found

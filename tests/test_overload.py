@@ -40,7 +40,7 @@ class Rig:
             for name, p in priorities.items()
         )
         self.worker = Worker(1, self.heard.append, languages)
-        lab.callback(self.worker.stop, 0)
+        lab.callback(self.worker.stop, 20)
         self.worker.apply(Plan(streams, (Entry("Philadelphia"),), 0.4, max_delay))
 
     def finished(self):

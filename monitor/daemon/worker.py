@@ -57,9 +57,13 @@ class _Channel:
         self.peeked = self.closed = True
 
     @property
-    def ahead(self) -> bool:
-        """Whether all that waits was sent early, as by a server that bursts or serves a file."""
-        return self.feed.lead * SAMPLE_RATE > self.waiting - 2 * SAMPLE_RATE
+    def early(self) -> int:
+        """How much of what waits was sent early, as by a server that bursts or serves a file."""
+        return min(max(round(self.feed.lead * SAMPLE_RATE), 0), self.waiting)
+
+    @property
+    def overdue(self) -> int:
+        return self.waiting - self.early
 
     def delay(self, now: Seconds) -> Seconds:
         return now - self.backlog[0].arrived if self.backlog else 0.0
@@ -135,7 +139,9 @@ class Worker:
     def _receive(self, channel: _Channel, piece: Piece) -> None:
         with self._lock:
             limit = self._plan.max_delay * SAMPLE_RATE
-            while channel.waiting > _LONGEST_BURST and channel.ahead and not channel.leaving:
+            while channel.early > _PROMPT and not channel.leaving:
+                if channel.waiting <= _LONGEST_BURST or channel.overdue > limit:
+                    break
                 began = time.monotonic()
                 self._room.wait(0.25)
                 channel.feed.lead -= time.monotonic() - began
@@ -144,9 +150,9 @@ class Worker:
             channel.backlog.append(piece)
             channel.waiting += len(piece.sound)
             channel.arrived, channel.peeked, channel.closed = time.monotonic(), False, False
-            if channel.waiting > limit and not channel.ahead:
+            if channel.overdue > limit:
                 # Whole seconds go at once: each break in the sound may cost a name.
-                lost = channel.take(round(channel.waiting - 0.75 * limit))
+                lost = channel.take(round(channel.overdue - 0.75 * limit))
                 channel.dropped += sum(len(piece.sound) for piece in lost)
             if channel.waiting + channel.listener.pending >= _PROMPT:
                 self._work.notify()
@@ -155,7 +161,8 @@ class Worker:
         """Streams take turns. Under strain all wait for long windows, and priority goes first."""
         self._leaving = [c for c in self._leaving if c.busy or not c.closed]
         channels, patience = [*self._channels.values(), *self._leaving], self._plan.max_delay
-        if any(c.delay(now) > max(patience / 3, 1) and not c.ahead for c in channels if c.backlog):
+        behind = (min(c.delay(now), c.overdue / SAMPLE_RATE) for c in channels if c.backlog)
+        if max(behind, default=0) > max(patience / 3, 1):
             self._strained_until = now + 10
         strained = now < self._strained_until
         enough = min(_CHEAP, round(patience / 2 * SAMPLE_RATE)) if strained else _PROMPT
