@@ -219,3 +219,10 @@ def test_a_break_in_the_stream_is_kept(index, matcher):
     index.append([(track, first, 0.0), (track, Lattice(500, second.costs), 0.0)])
     index.seal(3600, everything=True)
     assert found(index, matcher, thorough=True) == []
+
+
+def test_the_unsealed_ends_of_earlier_streams_do_not_hold_sealing_up(index):
+    for stream in "abc":
+        index.append([(Track(stream, 1, "en", TIERS), spoken(SENTENCE), time.time())])
+    fill(index)
+    assert index.seal(5)

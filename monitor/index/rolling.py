@@ -138,6 +138,7 @@ class RollingIndex:
     def seal(self, span: Seconds, *, everything: bool = False) -> bool:
         """Seals the oldest `span` of open sound, if there is that much or it is that old."""
         now, rows, frames = time.time(), [], 0
+        runs: set[tuple[Any, ...]] = set()
         with self._database.reading() as connection:
             fresh = "MAX(0, MIN(frames, start + frames - sealed_to))"
             total, oldest = connection.execute(
@@ -149,7 +150,9 @@ class RollingIndex:
                 f"SELECT {_COLUMNS}, {fresh} FROM lattices ORDER BY number"
             ):
                 rows.append(tuple(row))
-                frames += size
+                # Each stream's newest frames may have to wait, so they cannot count as a shard's.
+                frames += size - (AFTER if rows[-1][:2] not in runs else 0)
+                runs.add(rows[-1][:2])
                 if frames >= span * FRAME_RATE and not everything:
                     break
             later = connection.execute(
