@@ -30,8 +30,8 @@ from monitor.evaluation import metrics
 from monitor.evaluation.sets import read_folder
 from monitor.lattice.record import Lattice
 from monitor.matching import scanning
+from monitor.matching.beams import EVERYTHING
 from monitor.matching.language import Language, Resources
-from monitor.matching.matcher import EVERYTHING
 from monitor.phones.inventory import BOUNDARY, without_boundaries
 from monitor.training.statistics import align
 from monitor.training.utterances import load

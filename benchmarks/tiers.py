@@ -25,8 +25,8 @@ from monitor.evaluation import metrics
 from monitor.evaluation.sets import read_folder
 from monitor.lattice.record import TIERS
 from monitor.matching import scanning
+from monitor.matching.beams import EVERYTHING
 from monitor.matching.language import Language, Resources
-from monitor.matching.matcher import EVERYTHING
 from monitor.watchlist.entry import Entry
 
 DRAWS = 1000

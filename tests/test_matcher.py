@@ -1,5 +1,6 @@
 """The matcher on made-up lattices, with pywrapfst as its oracle."""
 
+from dataclasses import replace
 from itertools import groupby, product
 
 import numpy as np
@@ -12,11 +13,12 @@ from monitor.lattice.openfst import Machine, lattice_fst
 from monitor.lattice.record import PROBABILITY
 from monitor.matching import scanning, tiers
 from monitor.matching.alignment import total_weight
+from monitor.matching.beams import ALERTS, EVERYTHING, LONG_LIST, Beam, beam_for
 from monitor.matching.detection import describe
+from monitor.matching.first_pass import HOLD, TERM, advance, no_progress
 from monitor.matching.frames import unit_weights
-from monitor.matching.matcher import EVERYTHING, Beam, Matcher
+from monitor.matching.matcher import Matcher
 from monitor.matching.spotter import Spotter
-from monitor.matching.tokens import END, HOLD, TERM, advance, no_tokens
 from monitor.phones.inventory import BLANK, fold
 from monitor.watchlist.entry import Entry
 from monitor.watchlist.network import compile_network
@@ -75,37 +77,46 @@ def best_cost(frames, network, number):
     )
 
 
+def as_examples(plain):
+    """Each phone becomes a unit of its own, so that there are more units than a set has bits."""
+    ways = [replace(p, choices=tuple(((x, 1.0),) for x in p.phones)) for p in plain.pronunciations]
+    return replace(plain, pronunciations=tuple(ways))
+
+
 @given(
     seeds,
     st.integers(1, HOLD - 1),
     st.lists(st.lists(words, min_size=1, max_size=2), min_size=1, max_size=3),
+    st.booleans(),
 )
-def test_token_passing_agrees_with_composition(english, seed, frames, lists):
-    network = compile_network([term(*ways, name=str(n)) for n, ways in enumerate(lists)])
+def test_token_passing_agrees_with_composition(english, seed, frames, lists, examples):
+    terms = [term(*ways, name=str(n)) for n, ways in enumerate(lists)]
+    network = compile_network(list(map(as_examples, terms)) if examples else terms)
     matcher, lattice = (
         Matcher(network, english.pack, english.method(), NO_BEAM),
         random_lattice(seed, frames),
     )
     probabilities = PROBABILITY[lattice.costs].astype(np.float32)
     weights = unit_weights(probabilities, np.zeros(frames, np.int32), matcher.arcs)
-    tokens, _, _ = advance(
-        network.trie, matcher.floor, matcher.bar, weights, 0, no_tokens(), matcher.room()
+    scores = np.pad(np.log(weights + 1e-30), ((0, HOLD), (0, 0)), constant_values=-1000)
+    _, found, costs = advance(
+        network.trie, matcher.limits, scores, 0, no_progress(), matcher.room()
     )
-    costs = dict(
-        zip(tokens.held[:, TERM], -np.log(tokens.held_margin * matcher.bar[0]), strict=True)
-    )
+    costs = dict(zip(found[:, TERM], costs, strict=True))
     oracle = unit_lattice(lattice, matcher)
     for number in range(len(lists)):
         assert costs.get(number, np.inf) == pytest.approx(
             best_cost(oracle, network, number), abs=2e-3
         )
-    assert (tokens.held[:, END] < frames).all()
 
 
 @given(seeds, st.lists(st.integers(0, 10_000), max_size=30), st.sampled_from(tiers.ALGORITHMS))
-def test_what_is_found_does_not_depend_on_how_the_lattice_is_cut(english, seed, places, algorithm):
+@pytest.mark.parametrize("beam", [EVERYTHING, ALERTS], ids=["everything", "alerts"])
+def test_what_is_found_does_not_depend_on_how_the_lattice_is_cut(
+    english, beam, seed, places, algorithm
+):
     terms = [term(fold(ipa), name=ipa) for ipa in ("kati", "katia", "taki tika", "ita")]
-    matcher = english.matcher(terms, english.method(algorithm=algorithm), EVERYTHING)
+    matcher = english.matcher(terms, english.method(algorithm=algorithm), beam)
     lattice = spoken("ata katia taki tika . kati kita . . taki . tika", seed=seed)
     lattice.costs[:60] = random_lattice(seed, 60).costs
 
@@ -113,7 +124,7 @@ def test_what_is_found_does_not_depend_on_how_the_lattice_is_cut(english, seed, 
         return sorted(describe(hit, "a").to_json() for hit in scanning.hits(chunks, matcher))
 
     whole = found([lattice])
-    assert len(whole) > 3
+    assert len(whole) > (3 if beam is EVERYTHING else 0)
     assert found(cut(lattice, places)) == whole
 
 
@@ -131,6 +142,30 @@ def test_the_summed_weight_is_that_of_the_paths_which_spell_the_string(seed, str
             expected += table[np.arange(frames), path].prod()
     repeated = np.array(string) == np.roll(string, 1)
     assert total_weight(weights, table[:, 2].copy(), repeated) == pytest.approx(expected)
+
+
+@given(seeds, st.floats(0.1, 0.9))
+def test_leaving_out_what_cannot_alert_changes_no_alert(english, seed, threshold):
+    entries = [Entry("Katia", not_words=("Katiana",)), Entry("Taki Tika"), Entry("Kita")]
+    terms = english.terms(entries, remember=False)
+    lattice = spoken("ata katia taki tika . katiana kita . . taki . tika", seed=seed)
+
+    def found(sieve):
+        matcher = english.matcher(terms, beam=replace(EVERYTHING, sieve=sieve))
+        return list(scanning.hits([lattice], matcher, threshold))
+
+    everything, hopeful = found(None), found(-np.inf)
+    assert len(hopeful) < len(everything)
+    assert [describe(hit, "a") for hit in hopeful if hit.alert] == [
+        describe(hit, "a") for hit in everything if hit.alert
+    ]
+
+
+def test_only_a_long_list_narrows_the_beam():
+    short, long = ([Entry("Kati")] * count for count in (1000, 10_000))
+    assert beam_for(short, 0.4) is ALERTS
+    assert beam_for(long, 0.4) is LONG_LIST
+    assert beam_for(long, 0.05) is beam_for(long, 0.4, weak=True) is EVERYTHING
 
 
 def alerts(english, entries, ipa):

@@ -54,9 +54,9 @@ def evaluate(
     from monitor.audio.files import duration
     from monitor.clock import FRAME_RATE
     from monitor.evaluation import nist, plots, sets, trial
+    from monitor.matching.beams import EVERYTHING
     from monitor.matching.calibration import DEFAULT_THRESHOLD
     from monitor.matching.language import Language, Resources
-    from monitor.matching.matcher import EVERYTHING
     from monitor.store.export import csv_line, csv_row
 
     spoken = Language(Resources(language, pack, dictionary, rules, lexicon))

@@ -44,9 +44,9 @@ def scan(
     from monitor.cli.explain import Explainer
     from monitor.clock import FRAME_RATE
     from monitor.matching import scanning
+    from monitor.matching.beams import beam_for
     from monitor.matching.calibration import DEFAULT_THRESHOLD
     from monitor.matching.language import Language, Resources
-    from monitor.matching.matcher import beam_for
     from monitor.watchlist.reading import entry_for, read_watchlist
 
     spoken = Language(Resources(language, pack, dictionary, rules, lexicon, provider))

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from monitor.daemon.messages import StreamPlan
 from monitor.errors import NamedropError
+from monitor.matching.beams import beam_for
 from monitor.matching.language import Language, Resources
-from monitor.matching.matcher import Matcher, beam_for
+from monitor.matching.matcher import Matcher
 from monitor.matching.tiers import Method
 from monitor.watchlist.entry import Entry
 

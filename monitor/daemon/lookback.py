@@ -10,9 +10,10 @@ from monitor.daemon.config import Config
 from monitor.daemon.languages import Languages
 from monitor.index.search import Query, Results, search
 from monitor.index.stretch import Track
+from monitor.matching.beams import beam_for
 from monitor.matching.detection import describe
 from monitor.matching.language import Language
-from monitor.matching.matcher import Matcher, beam_for
+from monitor.matching.matcher import Matcher
 from monitor.matching.tiers import Method
 from monitor.store import archive
 from monitor.store.detections import Sighting, Stored
@@ -66,7 +67,7 @@ class LookBack:
                     key = (language, self._method(language, track))
                     if key not in made:
                         terms = subject(language)
-                        beam = beam_for((t.entry for t in terms), query.threshold, weak=query.weak)
+                        beam = beam_for([t.entry for t in terms], query.threshold, weak=query.weak)
                         made[key] = language.matcher(terms, key[1], beam)
                     by_track[track] = made[key]
                 return by_track[track]

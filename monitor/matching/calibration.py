@@ -10,6 +10,7 @@ from monitor.matching.tokens import Floats
 MENTIONS_PER_HOUR = 2.0
 # F is greatest at a threshold of half its own value, which on development speech is about 0.8.
 DEFAULT_THRESHOLD = 0.4
+_WEAKEST_RIVAL = -15
 
 
 def terms(evidence: Floats) -> Floats:
@@ -28,7 +29,7 @@ def terms(evidence: Floats) -> Floats:
         pace * 3,
         pace**2 * 5,
         evidence[:, e.CLARITY] / phones * 3,
-        np.maximum(evidence[:, e.RIVAL], -15) / 5,
+        np.maximum(evidence[:, e.RIVAL], _WEAKEST_RIVAL) / 5,
         evidence[:, e.VOWELS] / phones * 2,
         evidence[:, e.CONSONANTS] / phones * 2,
         evidence[:, e.ABSENT] / phones * 4,
@@ -47,3 +48,10 @@ def probability(evidence: Floats, coefficients: Floats) -> Floats:
     # Past 10 the odds are squeezed, so that the surest matches still differ in a float.
     squeezed = np.where(odds > 10, 10 + np.log1p(np.abs(odds - 10)), np.maximum(odds, -200))
     return np.asarray(1 / (1 + np.exp(-squeezed)))
+
+
+def best_probability(evidence: Floats, coefficients: Floats) -> Floats:
+    """The most that `probability` can be, whatever the rival turns out to be."""
+    either = np.concatenate([evidence, evidence])
+    either[:, e.RIVAL] = np.repeat([_WEAKEST_RIVAL, 0], len(evidence))
+    return np.asarray(probability(either, coefficients).reshape(2, -1).max(axis=0))

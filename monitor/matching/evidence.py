@@ -36,6 +36,7 @@ HYBRID, DYNAMIC, WEIGHTED = range(3)
 _TIERS = len(TIER_EDGES) - 1
 _CLASS = np.array(BROAD_OF)
 _VOWEL = BROAD_SYMBOLS.index("vowel")
+_VECTOR = 32
 _BOUND = 0.003
 _TINY = 1e-60
 _NO_BOUNDARY = 0.003
@@ -59,8 +60,10 @@ class Scoring(NamedTuple):
 
 
 @njit(cache=True, nogil=True)
-def _rows(scoring: Scoring, phones: Integers, units: Integers) -> NDArray[np.int64]:
+def _rows(scoring: Scoring, paths: Paths, path: int) -> NDArray[np.int64]:
     """Each unit's row of arcs, in context where there is one; the blank's row comes last."""
+    phones = paths.phone[paths.start[path] : paths.start[path + 1]]
+    units = paths.unit[paths.start[path] : paths.start[path + 1]]
     rows = np.full(len(units) + 1, BLANK)
     for k in range(len(units)):
         left = _CLASS[phones[k - 1]] if k else BOUNDARY
@@ -71,23 +74,48 @@ def _rows(scoring: Scoring, phones: Integers, units: Integers) -> NDArray[np.int
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _weights(
+def _by_tier(
     scoring: Scoring, rows: NDArray[np.int64], frames: NDArray[np.float32], quiet: Integers
-) -> Floats:
-    """`(tiers + 1, frames, rows)`: each row's weight in each tier, and last in the hybrid."""
-    arcs = np.ascontiguousarray(scoring.arcs[rows].T)
-    weights = np.zeros((_TIERS + 1, len(frames), len(rows)))
+) -> NDArray[np.float32]:
+    """`(rows, tiers, frames and some padding)`: each row's weight in each tier."""
+    # Time runs innermost, in whole vectors, so that many frames are worked on at once.
+    padded = -(-len(frames) // _VECTOR) * _VECTOR
+    columns = np.zeros((frames.shape[1], padded), np.float32)
+    table = np.zeros((len(rows), _TIERS, padded), np.float32)
     for frame in range(len(frames)):
+        for column in range(frames.shape[1]):
+            columns[column, frame] = frames[frame, column]
+    for k in range(len(rows)):
         for tier in range(_TIERS):
-            for column in range(TIER_EDGES[tier], TIER_EDGES[tier + 1]):
-                if frames[frame, column] > 0:
-                    for k in range(len(rows)):
-                        weights[tier, frame, k] += frames[frame, column] * arcs[column, k]
-            for k in range(len(rows)):
-                longest = LONGEST_PHONE if rows[k] == BLANK else LONGEST_GAP
-                if rows[k] <= BOUNDARY and quiet[frame] > longest:
-                    weights[tier, frame, k] *= OVERDUE
-                weights[_TIERS, frame, k] += scoring.shares[rows[k], tier] * weights[tier, frame, k]
+            for column in range(np.uint32(TIER_EDGES[tier]), np.uint32(TIER_EDGES[tier + 1])):
+                arc = scoring.arcs[rows[k], column]
+                for frame in range(padded):
+                    table[k, tier, frame] += arc * columns[column, frame]
+        if rows[k] <= BOUNDARY:
+            longest = LONGEST_PHONE if rows[k] == BLANK else LONGEST_GAP
+            for late in np.flatnonzero(quiet > longest):
+                table[k, :, late] *= OVERDUE
+    return table
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _weights(
+    scoring: Scoring,
+    rows: NDArray[np.int64],
+    known: NDArray[np.int64],
+    table: NDArray[np.float32],
+    frames: int,
+) -> Floats:
+    """`(tiers + 1, frames, rows)`, the hybrid last, out of the `table` of the `known` rows."""
+    weights = np.empty((_TIERS + 1, frames, len(rows)))
+    for k in range(len(rows)):
+        place, shares = np.uint32(np.searchsorted(known, rows[k])), scoring.shares[rows[k]]
+        for frame in range(frames):
+            hybrid = 0.0
+            for tier in range(_TIERS):
+                weights[tier, frame, k] = table[place, tier, frame]
+                hybrid += shares[tier] * table[place, tier, frame]
+            weights[_TIERS, frame, k] = hybrid
     return weights
 
 
@@ -121,16 +149,17 @@ def surprisal(trigram: NDArray[np.float32], phones: Integers) -> float:
 
 
 @njit(cache=True, nogil=True)
-def _mixed(scoring: Scoring, frames: NDArray[np.float32], symbol: int) -> Floats:
+def mixed(scoring: Scoring, frames: NDArray[np.float32], symbol: int) -> Floats:
     """The probability in each frame of the blank or the boundary, which every tier has."""
     total = np.zeros(len(frames))
     for tier in range(_TIERS):
-        total += scoring.shares[BLANK, tier] * frames[:, TIER_EDGES[tier] + symbol]
+        for frame in range(len(frames)):
+            total[frame] += scoring.shares[BLANK, tier] * frames[frame, TIER_EDGES[tier] + symbol]
     return total
 
 
 @njit(cache=True, nogil=True)
-def _boundary(passing: Floats, boundary: Floats) -> float:
+def boundary_weight(passing: Floats, boundary: Floats) -> float:
     """The log probability that the frames end in a boundary, or hold nothing at all."""
     probability = 1.0
     for frame in range(len(passing)):
@@ -138,13 +167,15 @@ def _boundary(passing: Floats, boundary: Floats) -> float:
     return float(np.log(probability + _NO_BOUNDARY))
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath=True)
 def _clarity(scoring: Scoring, frames: NDArray[np.float32]) -> float:
     total = 0.0
     for tier in range(_TIERS):
         if scoring.shares[BLANK, tier] > 0:
             for frame in range(len(frames)):
-                best = frames[frame, TIER_EDGES[tier] : TIER_EDGES[tier + 1]].max()
+                best = np.float32(0)
+                for column in range(np.uint32(TIER_EDGES[tier]), np.uint32(TIER_EDGES[tier + 1])):
+                    best = max(best, frames[frame, column])
                 total += scoring.shares[BLANK, tier] * np.log(best + _TINY)
     return total
 
@@ -182,10 +213,16 @@ def examine(
     evidence = np.zeros(len(EVIDENCE))
     best, chosen = -np.inf, paths.of_term[term]
     weights, repeated = np.zeros((0, 0, 0)), np.zeros(0, np.bool_)
-    for path in range(paths.of_term[term], paths.of_term[term + 1]):
+    numbers = range(paths.of_term[term], paths.of_term[term + 1])
+    rows, used = [_rows(scoring, paths, path) for path in numbers], np.zeros(len(scoring.arcs))
+    for its_rows in rows:
+        used[its_rows] = 1
+    known = np.flatnonzero(used)  # the pronunciations have most of their rows in common
+    table = _by_tier(scoring, known, frames, quiet)
+    for path in numbers:
         phones = paths.phone[paths.start[path] : paths.start[path + 1]]
         units = paths.unit[paths.start[path] : paths.start[path + 1]]
-        its_weights = _weights(scoring, _rows(scoring, phones, units), frames, quiet)
+        its_weights = _weights(scoring, rows[path - numbers.start], known, table, len(frames))
         its_repeats = units == np.roll(units, 1)
         match = _fused(scoring, phones, its_weights, its_repeats) - paths.penalty[path]
         merit = match + _PHONE_CREDIT * (phones != BOUNDARY).sum()
@@ -203,10 +240,10 @@ def examine(
         heard[k] = hybrid[at[k], k] + _TINY
         shares += scoring.shares[units[k]] * (weights[:_TIERS, at[k], k] + _TINY)
     first, last = at[0], at[-1]
-    blank, boundary = _mixed(scoring, frames, BLANK), _mixed(scoring, frames, BOUNDARY)
+    blank, boundary = mixed(scoring, frames, BLANK), mixed(scoring, frames, BOUNDARY)
     evidence[PHONES] = (units != BOUNDARY).sum()
-    evidence[WORD_START] = _boundary((blank + hybrid[:, 0])[:first], boundary[:first])
-    evidence[WORD_END] = _boundary(
+    evidence[WORD_START] = boundary_weight((blank + hybrid[:, 0])[:first], boundary[:first])
+    evidence[WORD_END] = boundary_weight(
         (blank + hybrid[:, -2])[:last:-1].copy(), boundary[:last:-1].copy()
     )
     evidence[WORST] = np.log(heard.min())

@@ -11,7 +11,8 @@ from monitor.acoustic.pack import UNIVERSAL, Pack, load_pack, shipped, universal
 from monitor.acoustic.runtime import DEFAULT_PROVIDER
 from monitor.errors import NamedropError
 from monitor.lattice.decoder import Decoder
-from monitor.matching.matcher import ALERTS, Beam, Matcher
+from monitor.matching.beams import ALERTS, Beam
+from monitor.matching.matcher import Matcher
 from monitor.matching.tiers import Method, choose_method
 from monitor.phones.languages import check_language
 from monitor.phones.learned import LearnedRules

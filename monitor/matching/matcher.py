@@ -1,9 +1,11 @@
 """A network joined to a pack, and the incremental search of a stream's lattices with it."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,45 +13,22 @@ from numpy.typing import NDArray
 from monitor.acoustic.pack import Pack
 from monitor.lattice.record import TIERS, WIDTH, Costs, Lattice, silence
 from monitor.matching import tiers
+from monitor.matching.beams import ALERTS, Beam
 from monitor.matching.evidence import RIVAL, Scoring, examine
+from monitor.matching.first_pass import HOLD, LEAD, MEMORY, advance, no_progress
 from monitor.matching.frames import LONGEST_GAP, frame_probabilities, unit_weights
 from monitor.matching.rivals import Lexicon, build_lexicon, rival_weight
-from monitor.matching.tokens import HOLD, Floats, Room, advance, make_room, no_tokens
+from monitor.matching.sieve import promise
+from monitor.matching.tokens import Floats, Room, make_room
 from monitor.phones.inventory import BOUNDARY, BROAD_SYMBOLS, SYMBOLS, Phones
-from monitor.watchlist.entry import Entry
 from monitor.watchlist.network import Integers, Network
 
-# The frames before a match that the second pass reads, for the start of the word.
-LEAD = 16
-# The longest match, in frames.
-MEMORY = 500
-
-
-@dataclass(frozen=True)
-class Beam:
-    """Costs in nats, as a constant and an allowance a phone. Wider finds more and is slower."""
-
-    token: tuple[float, float]
-    match: tuple[float, float]
-
-    def limits(self, depth: int, scale: float) -> tuple[Floats, Floats]:
-        depths = np.arange(depth + 2)
-        token, match = (np.exp(-scale * (a + b * depths)) for a, b in (self.token, self.match))
-        return token, match
-
-
-# Enough for nearly every alert, and enough for the weak candidates of a precision-recall curve.
-ALERTS = Beam(token=(6.0, 1.3), match=(-0.5, 1.35))
-EVERYTHING = Beam(token=(7.0, 1.7), match=(0.0, 1.7))
 # Ten classes tell few strings apart, so with only those the same beam would pass nearly anything.
 _BROAD_ALONE = 0.75
-# Below this threshold the narrow beam would miss matches that should alert.
-_LOW_THRESHOLD = 0.1
+_LEAST_WEIGHT = np.float32(1e-30)
 
-
-def beam_for(entries: Iterable[Entry], threshold: float, *, weak: bool = False) -> Beam:
-    lowest = min((threshold if e.threshold is None else e.threshold for e in entries), default=1)
-    return EVERYTHING if weak or lowest < _LOW_THRESHOLD else ALERTS
+Hopeful = Callable[[Sequence[int], Floats], NDArray[np.bool_]]
+"""From terms and their evidence, less the rival's, to which of them are worth finishing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +62,7 @@ class Matcher:
         shares = tiers.tier_shares(pack, method, network.units)
         plain = tiers.hybrid_arcs(arcs, shares)[: len(network.units)]
         self.arcs = np.ascontiguousarray(plain.T, np.float32)
+        self.arcs_by_unit = plain.astype(np.float32)
         context_row = np.full((len(SYMBOLS), len(BROAD_SYMBOLS), len(BROAD_SYMBOLS)), -1, np.int32)
         context_row[tuple(pack.contexts.T)] = len(network.units) + np.arange(len(pack.contexts))
         self.scoring = Scoring(
@@ -94,14 +74,16 @@ class Matcher:
             tiers.phone_weights(pack, method),
             tiers.ALGORITHMS.index(method.algorithm),
         )
-        scale = _BROAD_ALONE if method.tiers == ("broad",) else 1.0
-        self.floor, self.bar = beam.limits(int(network.trie.depth.max()), scale)
+        broad = method.tiers == ("broad",)
+        scale, self.sieve = (_BROAD_ALONE, None) if broad else (1.0, beam.sieve)
+        self.has_rivals = bool(pack.words) and not broad
+        self.limits = beam.limits(int(network.trie.depth.max()), scale)
         self.lexicon, self._word_numbers = _lexicon(pack.words)
         self._local = threading.local()
 
     def room(self) -> Room:
         if not hasattr(self._local, "room"):
-            nodes = max(len(self.network.trie.unit), len(self.lexicon.trie.unit))
+            nodes = max(len(self.network.trie.nodes), len(self.lexicon.trie.nodes))
             self._local.room = make_room(nodes)
         room: Room = self._local.room
         return room
@@ -115,13 +97,25 @@ class Matcher:
         return np.array(numbers, np.int32)
 
 
+class _Look(NamedTuple):
+    """What `examine` found in a span of the remembered frames."""
+
+    term: int
+    span: slice
+    path: int
+    at: NDArray[np.int64]
+    heard: Floats
+    evidence: Floats
+    shares: Floats
+
+
 class Search:
     """One stream's place in a matcher. What it finds does not depend on how lattices are cut."""
 
-    def __init__(self, matcher: Matcher, start: int = 0) -> None:
-        self.matcher = matcher
+    def __init__(self, matcher: Matcher, start: int = 0, hopeful: Hopeful | None = None) -> None:
+        self.matcher, self._hopeful = matcher, hopeful
         self.end = start - LEAD
-        self._tokens = no_tokens()
+        self._progress = no_progress()
         self._costs: Costs = np.zeros((0, WIDTH), np.uint8)
         self._quiet = np.array([LONGEST_GAP], np.int32)
         self._frames: NDArray[np.float32] = np.zeros((0, WIDTH), np.float32)
@@ -132,14 +126,13 @@ class Search:
         """`lattice` must start where the last one ended."""
         matcher = self.matcher
         frames, quiet = frame_probabilities(lattice.costs, int(self._quiet[-1]))
-        weights = unit_weights(frames, quiet, matcher.arcs)
-        self._tokens, found, _ = advance(
+        weights = np.log(unit_weights(frames, quiet, matcher.arcs) + _LEAST_WEIGHT)
+        self._progress, found, costs = advance(
             matcher.network.trie,
-            matcher.floor,
-            matcher.bar,
+            matcher.limits,
             weights,
             lattice.start,
-            self._tokens,
+            self._progress,
             matcher.room(),
         )
         self._costs = np.concatenate([self._costs[-MEMORY:], lattice.costs])
@@ -147,34 +140,51 @@ class Search:
         self._quiet = np.concatenate([self._quiet[-MEMORY:], quiet])[-len(self._costs) :]
         self._weights = np.concatenate([self._weights[-MEMORY:], weights[:, : len(SYMBOLS)]])
         self.end = lattice.end
+        if matcher.sieve is not None and len(found):
+            found = found[self._promise(found, costs) > matcher.sieve]
         ordered = sorted(found.tolist(), key=lambda match: (match[2], match[0]))
-        return [self._examine(*match) for match in ordered]
+        looks = [self._examine(*match[:3]) for match in ordered]
+        if self._hopeful and looks:
+            evidence = np.stack([look.evidence for look in looks])
+            looks = list(compress(looks, self._hopeful([look.term for look in looks], evidence)))
+        return [self._complete(look) for look in looks]
 
     def finish(self) -> list[Candidate]:
         """The matches still held, as if silence followed."""
         return self.push(silence(self.end, 2 * HOLD, self.matcher.method.tiers))
 
-    def _examine(self, term: int, start: int, end: int) -> Candidate:
+    def _promise(self, matches: NDArray[np.int64], costs: Floats) -> Floats:
+        matcher, origin = self.matcher, self.end - len(self._costs)
+        tables = (matcher.scoring, matcher.arcs_by_unit, matcher.network.paths)
+        return promise(*tables, self._frames, origin, matches, costs)
+
+    def _examine(self, term: int, start: int, end: int) -> _Look:
         matcher, known = self.matcher, end + HOLD
         origin = self.end - len(self._costs)
-        first = max(start - LEAD, known - MEMORY, origin)
-        span = slice(first - origin, known + 1 - origin)
-        path, at, heard, evidence, shares = examine(
+        span = slice(max(start - LEAD, known - MEMORY, origin) - origin, known + 1 - origin)
+        fitted = examine(
             matcher.scoring, matcher.network.paths, term, self._frames[span], self._quiet[span]
         )
-        if matcher.pack.words and matcher.method.tiers != ("broad",):
+        return _Look(term, span, *fitted)
+
+    def _complete(self, look: _Look) -> Candidate:
+        matcher, (term, span, path, at, heard, evidence, shares) = self.matcher, look
+        first, last = int(at[0]), int(at[-1])
+        if matcher.has_rivals:
             banned, weights = matcher.own_words(term), self._weights[span]
             evidence[RIVAL] = rival_weight(
-                matcher.lexicon, banned, weights, at[0], at[-1], matcher.room()
+                matcher.lexicon, banned, weights, first, last, matcher.room()
             )
-        costs = self._costs[span][at[0] : at[-1] + 1].copy()
-        start, end = first + int(at[0]), first + int(at[-1]) + 1
+        costs, origin = self._costs[span][first : last + 1].copy(), self.end - len(self._costs)
+        start, end = origin + span.start + first, origin + span.start + last + 1
+        known = origin + span.stop - 1
         return Candidate(term, path, start, end, known, evidence, shares, heard, costs)
 
 
 def warm_up(matcher: Matcher) -> None:
-    """Loads both passes' compiled code, or on a first run compiles it, before it is needed."""
+    """Loads the passes' compiled code, or on a first run compiles it, before it is needed."""
     search = Search(matcher)
     search.push(silence(0, MEMORY // 2, matcher.method.tiers))
+    search._promise(np.zeros((0, 4), np.int64), np.zeros(0))
     if matcher.network.terms:
-        search._examine(0, 0, MEMORY // 2 - HOLD - 1)
+        search._complete(search._examine(0, 0, MEMORY // 2 - HOLD - 1))

@@ -5,28 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from monitor.matching.tokens import Floats, Room, step
+from monitor.matching.tokens import Floats, Room, Scores, step
 from monitor.phones.inventory import BOUNDARY, Phones
-from monitor.watchlist.network import Integers, Trie, lexicon_trie
+from monitor.watchlist.network import ENDS_HERE, Integers, Trie, lexicon_trie
 
 # The power to which a word's probability is raised, to weigh it against the sound.
 _LANGUAGE_WEIGHT = 0.45
-# Tokens lighter than the best by this factor are dropped.
-_BEAM = 2e-3
-_NOTHING = 1e-30
+# Tokens this many nats behind the best are dropped.
+_BEAM = 6.215
+_NOTHING, _NEVER = -69.0, -1e9
 LONGEST_WORD = 40
 
 
 class Lexicon(NamedTuple):
     trie: Trie
     prior: Floats
+    """Each word's log weight."""
 
 
 def build_lexicon(words: Sequence[Phones]) -> Lexicon:
     """`words` come most frequent first, and Zipf's law gives their probabilities."""
-    prior = (0.1 / (np.arange(len(words)) + 2.0)) ** _LANGUAGE_WEIGHT
+    prior = np.log(0.1 / (np.arange(len(words)) + 2.0)) * _LANGUAGE_WEIGHT
     return Lexicon(lexicon_trie([(*word, BOUNDARY) for word in words]), prior)
 
 
@@ -34,7 +34,7 @@ def build_lexicon(words: Sequence[Phones]) -> Lexicon:
 def rival_weight(
     lexicon: Lexicon,
     banned: Integers,
-    weights: NDArray[np.float32],
+    scores: Scores,
     first: int,
     last: int,
     room: Room,
@@ -43,25 +43,30 @@ def rival_weight(
 
     The `banned` words, which are the name's own, take no part.
     """
-    trie = lexicon.trie
-    now, after, place = room
-    floor = np.empty(LONGEST_WORD + 2)
-    count, entering, best, leader = 0, 1.0, _NOTHING, 1.0
-    for frame in range(len(weights)):
-        floor[:] = max(leader * _BEAM, _NOTHING)
-        count = step(trie, floor, weights[frame], now, count, after, place, entering, frame)
+    trie, now, after = lexicon.trie, room.before, room.after
+    row = np.empty(scores.shape[1], np.float32)
+    count, entering, best, leader, floor = 0, 0.0, _NOTHING, 0.0, 0.0
+    for frame in range(len(scores)):
+        # Slack is counted from a floor that follows the leader.
+        earlier, floor = floor, max(leader - _BEAM, _NOTHING)
+        for unit in range(len(row)):
+            row[unit] = scores[frame, unit] + (earlier - floor)
+        start = np.float32(entering - earlier)
+        count = step(trie, row, np.float32(0), start, frame, now, count, after, room)
         now, after = after, now
-        ended, leader = 0.0, 0.0
-        for token in range(count):
-            node = now[0][token]
-            leader = max(leader, now[1][token, 0], now[1][token, 1])
-            for ending in range(trie.ending_start[node], trie.ending_start[node + 1]):
-                word = trie.ending[ending]
-                weight = now[1][token, 0] * lexicon.prior[word]
-                if weight > ended and not (banned == word).any():
-                    ended = weight
-        entering = 1.0 if frame < first else ended
-        leader = max(leader, entering)
+        ended, leader = _NEVER, _NEVER
+        for number in range(np.uint64(count)):
+            token = now[number]
+            leader = max(leader, token.inside, token.resting)
+            if token.branches & np.uint64(ENDS_HERE) and token.inside > 0:
+                node = token.node
+                for ending in range(trie.ending_start[node], trie.ending_start[node + 1]):
+                    word = trie.ending[ending]
+                    score = token.inside + lexicon.prior[word]
+                    if score > ended and word not in banned:
+                        ended = score
+        entering = 0.0 if frame < first else ended + floor
+        leader = max(leader + floor, entering)
         if frame > last:
-            best = max(best, ended, leader * _BEAM * _BEAM if frame == len(weights) - 1 else 0.0)
-    return float(np.log(best))
+            best = max(best, ended + floor)
+    return float(max(best, leader - 2 * _BEAM) if len(scores) - 1 > last else best)

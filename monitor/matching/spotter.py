@@ -5,10 +5,13 @@ from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.lattice.record import Lattice
-from monitor.matching.calibration import DEFAULT_THRESHOLD, probability
-from monitor.matching.matcher import MEMORY, Candidate, Matcher, Search
+from monitor.matching.calibration import DEFAULT_THRESHOLD, best_probability, probability
+from monitor.matching.first_pass import MEMORY
+from monitor.matching.matcher import Candidate, Matcher, Search
+from monitor.matching.tokens import Floats
 from monitor.watchlist.entry import Term
 
 # An alert goes out at once. A weaker match waits this many frames for a better one to replace
@@ -48,7 +51,8 @@ class Spotter:
 
     def push(self, lattice: Lattice) -> list[Hit]:
         hits = self.finish() if self._search and self._search.end != lattice.start else []
-        self._search = self._search or Search(self.matcher, lattice.start)
+        hopeful = None if self.matcher.beam.sieve is None else self._might_alert
+        self._search = self._search or Search(self.matcher, lattice.start, hopeful)
         return hits + self._judge(self._search.push(lattice), lattice.end)
 
     def finish(self) -> list[Hit]:
@@ -72,15 +76,25 @@ class Spotter:
             waiting[:] = [hit for hit in waiting if not any(map(hit.same_utterance, alerts))]
         return alerts
 
+    def _threshold_of(self, term: int) -> float:
+        own = self.matcher.network.terms[term].entry.threshold
+        return self.threshold if own is None else own
+
+    def _might_alert(self, terms: Sequence[int], evidence: Floats) -> NDArray[np.bool_]:
+        """A match below its threshold neither alerts nor outscores one that does."""
+        thresholds = np.array([self._threshold_of(term) for term in terms])
+        return best_probability(evidence, self._coefficients) >= thresholds
+
     def _judge(self, candidates: Sequence[Candidate], now: int) -> list[Hit]:
         hits: list[Hit] = []
         if candidates:
             scores = probability(np.stack([c.evidence for c in candidates]), self._coefficients)
             for candidate, score in zip(candidates, scores.tolist(), strict=True):
                 term = self.matcher.network.terms[candidate.term]
-                threshold = self.threshold if term.entry.threshold is None else term.entry.threshold
                 hits += self._release(id(term.entry), candidate.known)
-                self._admit(Hit(term, candidate, score, score >= threshold))
+                self._admit(
+                    Hit(term, candidate, score, score >= self._threshold_of(candidate.term))
+                )
         for key in list(self._waiting):
             hits += self._release(key, now)
         self._told = [hit for hit in self._told if hit.candidate.end > now - MEMORY]

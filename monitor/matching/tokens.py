@@ -1,171 +1,171 @@
-"""The first pass: tokens passed over the watchlist's machine, from one chunk to the next.
+"""Tokens passed over a trie, a frame at a time.
 
 Each node has the two states of CTC: in its unit, and in the blank after it. A state keeps its
-best token, and a token may enter at any frame. Weights are probabilities: the best is the largest.
+best token. A token's score is its slack: how many nats it may still lose before it is dropped.
+
+Most tokens can afford none of their node's children, and one AND of two sets of units tells which.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from monitor.phones.inventory import BLANK, BOUNDARY
-from monitor.watchlist.network import Integers, Trie
+from monitor.watchlist.network import ENDS_HERE, OTHER_UNITS, Trie
 
 Floats = NDArray[np.float64]
-_Slots = tuple[Integers, Floats, NDArray[np.int64]]
-Room = tuple[_Slots, _Slots, Integers]
-"""Scratch for one thread: two frames' tokens, and each node's place among them."""
+Scores = NDArray[np.float32]
 
-# A match is reported when this many frames bring no better end for it. The second pass reads
-# them for the end of the word; each one delays the alert by 20 ms.
-HOLD = 13
-TERM, START, END = range(3)
+# Slack is sorted into this many levels of this many to a nat, to look up what a token can afford.
+_LEVELS, _PER_NAT = 48, 4
+_NONE, _DEAD = np.float32(0), np.float32(-1e9)
+_ONE = np.uint64(1)
 
-
-class Tokens(NamedTuple):
-    """The live tokens, and the matches being held."""
-
-    node: Integers
-    weight: Floats
-    """`(tokens, 2)`: in the unit, and in the blank after it."""
-    start: NDArray[np.int64]
-    held: NDArray[np.int64]
-    """`(matches, 3)`: term, first frame and last frame."""
-    held_margin: Floats
-
-
-def no_tokens() -> Tokens:
-    pairs, triples = np.zeros((0, 2), np.int64), np.zeros((0, 3), np.int64)
-    return Tokens(np.zeros(0, np.int32), np.zeros((0, 2)), pairs, triples, np.zeros(0))
+TOKEN = np.dtype(
+    [
+        ("branches", np.uint64),
+        ("node", np.uint32),
+        ("unit", np.uint32),
+        ("inside", np.float32),
+        ("resting", np.float32),
+        ("inside_since", np.int32),
+        ("resting_since", np.int32),
+    ],
+    align=True,
+)
+"""A node's two states: the slack of each, and the frame at which its path left the root."""
 
 
-@njit(cache=True, nogil=True)
-def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
-    bigger = np.empty((size, *array.shape[1:]), array.dtype)
-    bigger[: len(array)] = array
-    return bigger
+class Room(NamedTuple):
+    """Scratch for one thread."""
 
-
-@njit(cache=True, nogil=True)
-def step(
-    trie: Trie,
-    floor: Floats,
-    row: NDArray[np.float32],
-    now: _Slots,
-    count: int,
-    after: _Slots,
-    place: Integers,
-    entering: float,
-    frame: int,
-) -> int:
-    """Moves `count` tokens on by one frame, from `now` into `after`, and says how many live.
-
-    A token lighter than `floor` at its depth is dropped. `place` is scratch, all -1.
-    """
-    nodes, weights, starts = now
-    new_nodes, new_weights, new_starts = after
-    units, depths, child_start, children = trie.unit, trie.depth, trie.child_start, trie.child
-    live = 0
-    for token in range(count):
-        node = nodes[token]
-        side = 0 if weights[token, 0] >= weights[token, 1] else 1
-        staying, resting = weights[token, 0] * row[units[node]], weights[token, side] * row[BLANK]
-        least = floor[depths[node]]
-        if staying > least or resting > least:
-            place[node], new_nodes[live] = live, node
-            new_weights[live, 0] = staying if staying > least else 0.0
-            new_weights[live, 1] = resting if resting > least else 0.0
-            new_starts[live, 0], new_starts[live, 1] = starts[token, 0], starts[token, side]
-            live += 1
-    for token in range(-1, count):
-        if token < 0:
-            node, best, blank, best_start, blank_start = 0, entering, entering, frame, frame
-        else:
-            node, side = nodes[token], 0 if weights[token, 0] >= weights[token, 1] else 1
-            best, best_start = weights[token, side], starts[token, side]
-            blank, blank_start = weights[token, 1], starts[token, 1]
-        least = floor[depths[node] + 1]
-        for arc in range(child_start[node], child_start[node + 1]):
-            child = children[arc]
-            repeated = units[child] == units[node]  # CTC needs a blank between equal units
-            weight = (blank if repeated else best) * row[units[child]]
-            if weight <= least or (units[child] == BOUNDARY and weight <= floor[depths[node]]):
-                continue
-            slot = place[child]
-            if slot < 0:
-                slot = place[child] = live
-                new_nodes[slot], new_weights[slot, 0], new_weights[slot, 1] = child, 0.0, 0.0
-                live += 1
-            if weight > new_weights[slot, 0]:
-                new_weights[slot, 0] = weight
-                new_starts[slot, 0] = blank_start if repeated else best_start
-    for token in range(live):
-        place[new_nodes[token]] = -1
-    return live
+    before: NDArray[np.void]
+    after: NDArray[np.void]
+    place: NDArray[np.uint32]
+    """Where each node's token is, if that token agrees."""
+    moving: NDArray[np.uint32]
+    open_units: NDArray[np.uint64]
+    affordable: NDArray[np.uint64]
 
 
 def make_room(nodes: int) -> Room:
-    def slots() -> _Slots:
-        return np.empty(nodes, np.int32), np.empty((nodes, 2)), np.empty((nodes, 2), np.int64)
-
-    return slots(), slots(), np.full(nodes, -1, np.int32)
-
-
-@njit(cache=True, nogil=True)
-def advance(
-    trie: Trie,
-    floor: Floats,
-    bar: Floats,
-    weights: NDArray[np.float32],
-    first_frame: int,
-    tokens: Tokens,
-    room: Room,
-) -> tuple[Tokens, NDArray[np.int64], Floats]:
-    """Passes the tokens over `(frames, units)` weights.
-
-    A match counts when it outweighs `bar` at its depth; its margin is the ratio of the two.
-    Returns the new tokens, and the matches whose hold ran out, with their margins.
-    """
-    now, after, place = room
-    count, holding, done = len(tokens.node), len(tokens.held), 0
-    now[0][:count], now[1][:count], now[2][:count] = tokens.node, tokens.weight, tokens.start
-    held, held_margin = tokens.held.copy(), tokens.held_margin.copy()
-    found, found_margin = np.empty((16, 3), np.int64), np.empty(16)
-    for offset in range(len(weights)):
-        frame = first_frame + offset
-        count = step(trie, floor, weights[offset], now, count, after, place, 1.0, frame)
-        now, after = after, now
-        for token in range(count):
-            node = now[0][token]
-            for ending in range(trie.ending_start[node], trie.ending_start[node + 1]):
-                margin = now[1][token, 0] / bar[trie.depth[node]]
-                if margin <= 1:
-                    break
-                slot = 0
-                while slot < holding and held[slot, TERM] != trie.ending[ending]:
-                    slot += 1
-                if slot == holding:
-                    if holding == len(held):
-                        held = _grown(held, 2 * holding + 16)
-                        held_margin = _grown(held_margin, 2 * holding + 16)
-                    holding, held_margin[slot] = holding + 1, 0.0
-                if margin > held_margin[slot]:
-                    held[slot, TERM], held_margin[slot] = trie.ending[ending], margin
-                    held[slot, START], held[slot, END] = now[2][token, 0], frame
-        for slot in range(holding - 1, -1, -1):
-            if frame - held[slot, END] >= HOLD:
-                if done == len(found):
-                    found, found_margin = _grown(found, 2 * done), _grown(found_margin, 2 * done)
-                found[done], found_margin[done] = held[slot], held_margin[slot]
-                done, holding = done + 1, holding - 1
-                held[slot], held_margin[slot] = held[holding], held_margin[holding]
-    kept = Tokens(
-        now[0][:count].copy(),
-        now[1][:count].copy(),
-        now[2][:count].copy(),
-        held[:holding].copy(),
-        held_margin[:holding].copy(),
+    """Only the part that tokens reach is ever touched, so a large room takes little memory."""
+    size = nodes + 1
+    return Room(
+        np.empty(size, TOKEN),
+        np.empty(size, TOKEN),
+        np.zeros(size, np.uint32),
+        np.empty(size, np.uint32),
+        np.empty(size, np.uint64),
+        np.empty(_LEVELS, np.uint64),
     )
-    return kept, found[:done], found_margin[:done]
+
+
+def _population(_: Any, word: Any) -> Any:
+    return word(word), lambda _context, builder, _signature, values: builder.ctpop(values[0])
+
+
+_bits_in: Any = intrinsic(_population)
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _level(slack: np.float32) -> np.uint32:
+    return np.uint32(min(max(slack * np.float32(_PER_NAT), _NONE), np.float32(_LEVELS - 1)))
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _sort_units(row: Scores, allowance: np.float32, affordable: NDArray[np.uint64]) -> None:
+    """For each level of slack, the set of units that a token at that level might enter."""
+    affordable[:] = 0
+    for unit in range(BOUNDARY, len(row)):
+        price = -row[unit] - (allowance if unit > BOUNDARY else _NONE)
+        affordable[_level(price)] |= _ONE << np.uint64(min(unit, OTHER_UNITS))
+    for level in range(1, _LEVELS):
+        affordable[level] |= affordable[level - 1]
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _stay(
+    row: Scores, before: NDArray[np.void], count: int, after: NDArray[np.void], room: Room
+) -> tuple[np.uint64, np.uint64]:
+    """Keeps the tokens that survive where they are, and lists those that may move on.
+
+    Each is written and then counted or not, since a mispredicted branch costs more than the rest.
+    """
+    place, moving, open_units, affordable = room[2:]
+    blank, live, movers = row[BLANK], np.uint64(0), np.uint64(0)
+    for number in range(np.uint64(count)):
+        old, new = before[number], after[live]
+        best = max(old.inside, old.resting)
+        inside, resting = old.inside + row[old.unit], best + blank
+        new.branches, new.node, new.unit = old.branches, old.node, old.unit
+        new.inside = inside if inside > _NONE else _DEAD
+        new.resting = resting if resting > _NONE else _DEAD
+        new.inside_since = old.inside_since
+        new.resting_since = old.inside_since if old.inside >= old.resting else old.resting_since
+        place[old.node] = live
+        live += np.uint64(max(inside, resting) > _NONE)
+        units = old.branches & affordable[_level(best)]
+        moving[movers], open_units[movers] = number, units
+        movers += np.uint64(units != 0)
+    return live, movers
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def step(
+    trie: Trie,
+    row: Scores,
+    allowance: np.float32,
+    entering: np.float32,
+    frame: int,
+    before: NDArray[np.void],
+    count: int,
+    after: NDArray[np.void],
+    room: Room,
+) -> int:
+    """Moves `count` tokens on by one frame, from `before` into `after`, and says how many live.
+
+    `row` is each unit's log weight. Entering a phone adds `allowance` to a token's slack, and a
+    token with slack `entering` starts from the root.
+    """
+    nodes, place, moving, open_units = trie.nodes, room.place, room.moving, room.open_units
+    _sort_units(row, allowance, room.affordable)
+    live, movers = _stay(row, before, count, after, room)
+    root = before[count]
+    root.node, root.unit, root.inside, root.resting = 0, BLANK, _DEAD, entering
+    root.branches, root.resting_since = nodes[0].branches, frame
+    moving[movers], open_units[movers] = count, root.branches & room.affordable[_level(entering)]
+    for mover in range(movers + _ONE):
+        old, units = before[moving[mover]], open_units[mover]
+        best = max(old.inside, old.resting)
+        best_since = old.inside_since if old.inside >= old.resting else old.resting_since
+        eldest = np.uint64(nodes[old.node].first_child)
+        while units:
+            bit = units ^ (units & (units - _ONE))
+            units ^= bit
+            first = eldest + _bits_in(old.branches & (bit - _ONE) & ~np.uint64(ENDS_HERE))
+            stop = first + _ONE
+            if bit >> np.uint64(OTHER_UNITS):
+                stop = eldest + np.uint64(trie.children[old.node])
+            for child in range(first, stop):
+                unit = nodes[child].unit
+                repeated = unit == old.unit  # CTC needs a blank between equal units
+                slack = (old.resting if repeated else best) + row[unit]
+                slack += allowance if unit > BOUNDARY else _NONE
+                if slack <= _NONE:
+                    continue
+                slot = np.uint64(place[child])
+                if slot >= live or after[slot].node != child:
+                    slot, place[child] = live, live
+                    live += _ONE
+                    new = after[slot]
+                    new.branches, new.node, new.unit = nodes[child].branches, child, unit
+                    new.inside, new.resting = _DEAD, _DEAD
+                new = after[slot]
+                if slack > new.inside:
+                    new.inside = slack
+                    new.inside_since = old.resting_since if repeated else best_since
+    return int(np.int64(live))

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from monitor.acoustic.pack import Pack
 from monitor.clock import FRAME_RATE
 from monitor.lattice.record import Costs, Lattice
+from monitor.matching.beams import Beam
 from monitor.matching.calibration import MENTIONS_PER_HOUR
 from monitor.matching.evidence import EVIDENCE, MATCH
-from monitor.matching.matcher import Beam, Candidate, Matcher, Search
+from monitor.matching.matcher import Candidate, Matcher, Search
 from monitor.matching.tiers import Method
 from monitor.matching.tokens import Floats
 from monitor.phones.inventory import Phones, without_boundaries

@@ -16,7 +16,7 @@ import pywrapfst
 from numpy.typing import NDArray
 
 from monitor.lattice.openfst import Machine
-from monitor.phones.inventory import BOUNDARY, INDEX, SYMBOLS, Phones
+from monitor.phones.inventory import BLANK, BOUNDARY, INDEX, SYMBOLS, Phones
 from monitor.watchlist.entry import Pronunciation, Term
 
 Integers = NDArray[np.int32]
@@ -49,16 +49,24 @@ _LOOSE = np.arange(len(SYMBOLS), dtype=np.int32)
 _LOOSE[[INDEX[phone] for phone in _VARIANTS]] = len(SYMBOLS) + np.arange(len(_VARIANTS))
 
 
-class Trie(NamedTuple):
-    """The machine's arrays. Node 0 is the root; the ranges are compressed rows."""
+# A set of units is 64 bits. The units from this one on, which only examples make, share the last.
+OTHER_UNITS = 63
+# The blank labels no arc, so its bit says that a term ends at the node.
+ENDS_HERE = 1 << BLANK
+# What a token needs of its node lies in one cache line. Siblings are numbered in a row, by unit.
+NODE = np.dtype([("branches", np.uint64), ("first_child", np.uint32), ("unit", np.uint32)])
 
-    unit: Integers
+
+class Trie(NamedTuple):
+    """The machine's arrays. Node 0 is the root."""
+
+    nodes: NDArray[np.void]
+    """Of `NODE`; `branches` is the set of the children's units."""
+    children: Integers
     depth: Integers
-    child_start: Integers
-    child: Integers
     ending_start: Integers
     ending: Integers
-    """The terms that end at each node."""
+    """The terms that end at each node, as compressed rows."""
 
 
 class Paths(NamedTuple):
@@ -130,23 +138,32 @@ def _share_prefixes(paths: Paths, units: int) -> Machine:
 
 
 def _trie(machine: Machine, units: int) -> Trie:
-    nodes = len(machine.states)
-    sources = np.repeat(np.arange(nodes), machine.states["arcs"])
-    labels, targets = machine.arcs["input"] - 1, machine.arcs["next"]
-    inner = labels < units
-    unit, parent, depth = np.zeros((3, nodes), np.int32)
-    unit[targets[inner]], parent[targets[inner]] = labels[inner], sources[inner]
-    ancestor: Integers = np.arange(nodes, dtype=np.int32)
+    sources = np.repeat(np.arange(len(machine.states)), machine.states["arcs"])
+    labels = machine.arcs["input"] - 1
+    inner, last = np.flatnonzero(labels < units), np.flatnonzero(labels >= units)
+    inner = inner[np.lexsort((labels[inner], sources[inner]))]
+    # A node is numbered after the arc that leads to it.
+    node_of = np.zeros(max(len(machine.states), 1), np.int32)
+    node_of[machine.arcs["next"][inner]] = np.arange(1, len(inner) + 1)
+    parents, ends = node_of[sources[inner]], node_of[sources[last]]
+    nodes = np.zeros(len(inner) + 1, NODE)
+    nodes["unit"][1:] = labels[inner]
+    eldest = np.flatnonzero(np.diff(parents, prepend=-1))
+    bits = np.uint64(1) << np.minimum(labels[inner], OTHER_UNITS).astype(np.uint64)
+    nodes["first_child"][parents[eldest]] = eldest + 1
+    nodes["branches"][parents[eldest]] = np.bitwise_or.reduceat(bits, eldest)
+    nodes["branches"][ends] |= np.uint64(ENDS_HERE)
+    depth, parent = np.zeros(len(nodes), np.int32), np.concatenate([[0], parents])
+    is_phone, ancestor = nodes["unit"] > BOUNDARY, np.arange(len(nodes))
     while ancestor.any():
-        depth += unit[ancestor] > BOUNDARY
+        depth += is_phone[ancestor]
         ancestor = parent[ancestor]
     return Trie(
-        unit,
+        nodes,
+        np.bincount(parents, minlength=len(nodes)).astype(np.int32),
         depth,
-        _starts(np.bincount(sources[inner], minlength=nodes)),
-        targets[inner],
-        _starts(np.bincount(sources[~inner], minlength=nodes)),
-        labels[~inner] - np.int32(units),
+        _starts(np.bincount(ends, minlength=len(nodes))),
+        labels[last][np.argsort(ends, kind="stable")] - np.int32(units),
     )
 
 

@@ -1,0 +1,42 @@
+"""How widely the matcher searches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.matching.first_pass import Limits
+from monitor.watchlist.entry import Entry
+
+
+@dataclass(frozen=True)
+class Beam:
+    """Costs in nats, as a constant and an allowance a phone. Wider finds more and is slower."""
+
+    token: tuple[float, float]
+    match: tuple[float, float]
+    sieve: float | None = None
+    """The least promise that earns a close look. With a sieve, weak candidates are left out."""
+
+    def limits(self, depth: int, scale: float) -> Limits:
+        depths = np.arange(depth + 1)
+        token, match = (scale * (a + b * depths) for a, b in (self.token, self.match))
+        entering, allowance = (np.float32(scale * part) for part in self.token)
+        return Limits(entering, allowance, np.maximum(token - match, 0))
+
+
+# Enough for the weak candidates of a precision-recall curve, and enough for nearly every alert.
+EVERYTHING = Beam(token=(7.0, 1.7), match=(0.0, 1.7))
+ALERTS = Beam(token=(6.0, 1.3), match=(-0.5, 1.35), sieve=-6.0)
+# This gives up about one alert in a hundred, for less than half of the work.
+LONG_LIST = Beam(token=(4.5, 1.2), match=(-0.5, 1.35), sieve=-4.5)
+_LONG = 2000
+# Below this threshold the narrow beams would miss matches that should alert.
+_LOW_THRESHOLD = 0.1
+
+
+def beam_for(entries: Sequence[Entry], threshold: float, *, weak: bool = False) -> Beam:
+    lowest = min((threshold if e.threshold is None else e.threshold for e in entries), default=1)
+    if weak or lowest < _LOW_THRESHOLD:
+        return EVERYTHING
+    return LONG_LIST if len(entries) > _LONG else ALERTS
