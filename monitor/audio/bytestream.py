@@ -81,7 +81,7 @@ def _decode_one(
     reader = _Reader(chunks, watch)
     try:
         with av.open(reader, "r", form, _OPTIONS, metadata_errors="replace") as container:
-            yield from decode(container, source.track, source.channel)
+            yield from decode(container, source.track, source.channel, lambda: watch.batch)
     except av.FFmpegError as error:
         raise reader.error or AudioError(f"it is not audio ({error.strerror})") from error
     if reader.error:

@@ -1,16 +1,24 @@
 """Decoding one audio track of an open container."""
 
+import threading
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import av
 from av.container import InputContainer
 
-from monitor.audio.downmix import LIVE_BATCH, Converter
-from monitor.clock import Samples
+from monitor.audio.downmix import Converter
+from monitor.clock import Samples, Seconds
 from monitor.errors import AudioError
 
 # After this many undecodable packets in a row (about 5 s) the codec has probably changed.
 _MOST_BAD_PACKETS = 200
+# Packets are decoded this many seconds at a time: fewer calls, against a later alert.
+LIVE_BATCH, FILE_BATCH = 0.08, 1.0
+_MOST_PACKETS = 100
+# PyAV lets go of the GIL several times for each packet. If many readers did that at once, they
+# would spend their time handing it round, and the threads that run the encoder would starve.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def same_language(tag: str, wanted: str) -> bool:
@@ -38,12 +46,37 @@ def choose_track(container: InputContainer, track: int | str | None) -> av.Audio
     raise AudioError(f"it has no audio track {track!r}; set `track` to one of {known}")
 
 
+def _batches(
+    container: InputContainer,
+    stream: av.AudioStream,
+    batch: Callable[[], Seconds],
+    check: Callable[[], None],
+) -> Iterator[list["av.Packet[Any]"]]:
+    """The track's packets, as many at a time as come nearest to `batch` seconds."""
+    packets: list[av.Packet[Any]] = []
+    index, tick, gathered = stream.index, float(stream.time_base or 0), 0.0
+    try:
+        for packet in container.demux():
+            check()
+            if packet.stream_index == index:
+                packets.append(packet)
+                length = (packet.duration or 0) * tick
+                gathered += length
+                if length <= 0 or gathered + length / 2 >= batch() or len(packets) >= _MOST_PACKETS:
+                    yield packets
+                    packets, gathered = [], 0.0
+    except (av.FFmpegError, AudioError):
+        yield packets
+        raise
+    yield packets
+
+
 def decode(
     container: InputContainer,
     track: int | str | None = None,
     channel: int | None = None,
+    batch: Callable[[], Seconds] = lambda: LIVE_BATCH,
     check: Callable[[], None] = lambda: None,
-    batch: float = LIVE_BATCH,
 ) -> Iterator[Samples]:
     """The track's sound. Video is never decoded, and corrupt packets are passed over.
 
@@ -52,23 +85,24 @@ def decode(
     stream = choose_track(container, track)
     if channel and channel >= (stream.channels or channel + 1):
         raise AudioError(f"it has no channel {channel}; its {stream.channels} are numbered from 0")
-    converter = Converter(channel, batch)
-    bad = 0
-    try:
-        for packet in container.demux():
-            check()
-            if packet.stream_index != stream.index:
-                continue
+    converter, bad = Converter(channel), 0
+
+    def frames(packets: list["av.Packet[Any]"]) -> Iterator[av.AudioFrame]:
+        nonlocal bad
+        for packet in packets:
             try:
-                frames = stream.decode(packet)
+                yield from stream.decode(packet)
+                bad = 0
             except av.FFmpegError as error:
                 bad += 1
                 if bad > _MOST_BAD_PACKETS:
                     raise AudioError(f"its audio cannot be decoded ({error.strerror})") from error
-                continue
-            bad = 0
-            for frame in frames:
-                yield from converter.push(frame)
+
+    try:
+        for packets in _batches(container, stream, batch, check):
+            with _ONE_AT_A_TIME:
+                pieces = converter.push(frames(packets))
+            yield from pieces
     except (av.FFmpegError, AudioError):
         yield from converter.flush()
         raise

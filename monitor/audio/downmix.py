@@ -1,5 +1,6 @@
 """Any decoded audio frame to mono at the one sample rate."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import av
@@ -12,8 +13,6 @@ from monitor.clock import SAMPLE_RATE, Samples
 _MEMORY_SAMPLES = SAMPLE_RATE
 # A channel this strongly opposed to the loudest one is taken to be wired in reverse.
 _INVERTED = -0.5
-# Frames are resampled this many seconds at a time: fewer calls, against a later alert.
-LIVE_BATCH, FILE_BATCH = 0.08, 1.0
 
 
 class Downmix:
@@ -48,29 +47,31 @@ def _channels(frame: av.AudioFrame) -> NDArray[np.float32]:
 class Converter:
     """Resamples and mixes down, starting afresh when the rate, layout or format changes."""
 
-    def __init__(self, channel: int | None = None, batch: float = LIVE_BATCH) -> None:
-        self._downmix, self._batch = Downmix(channel), batch
+    def __init__(self, channel: int | None = None) -> None:
+        self._downmix = Downmix(channel)
         self._shape: tuple[int, str, str] | None = None
         self._waiting = av.AudioFifo()
         self._resampler = av.AudioResampler("fltp", rate=SAMPLE_RATE)
 
-    def push(self, frame: av.AudioFrame) -> list[Samples]:
-        shape = (frame.sample_rate, frame.layout.name, frame.format.name)
+    def push(self, frames: Iterable[av.AudioFrame]) -> list[Samples]:
+        """The frames are resampled together, which is far cheaper than one by one."""
         pieces = []
-        if shape != self._shape:
-            pieces = self.flush()
-            self._shape = shape
-        frame.pts = None  # a broadcast's timestamps jump; time is counted in samples
-        self._waiting.write(frame)
-        if self._waiting.samples >= self._batch * frame.sample_rate:
-            pieces += self._convert(self._waiting.read())
-        return pieces
+        for frame in frames:
+            shape = (frame.sample_rate, frame.layout.name, frame.format.name)
+            if shape != self._shape:
+                pieces += self.flush()
+                self._shape = shape
+            frame.pts = None  # a broadcast's timestamps jump; time is counted in samples
+            self._waiting.write(frame)
+        return pieces + self._drain()
+
+    def _drain(self) -> list[Samples]:
+        return self._convert(self._waiting.read()) if self._waiting.samples else []
 
     def flush(self) -> list[Samples]:
         if self._shape is None:
             return []
-        pieces = self._convert(self._waiting.read()) if self._waiting.samples else []
-        pieces += self._convert(None)
+        pieces = self._drain() + self._convert(None)
         self._shape = None
         self._waiting = av.AudioFifo()
         self._resampler = av.AudioResampler("fltp", rate=SAMPLE_RATE)

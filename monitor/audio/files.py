@@ -8,8 +8,7 @@ import av
 import numpy as np
 from av.container import InputContainer
 
-from monitor.audio.decoding import decode
-from monitor.audio.downmix import FILE_BATCH
+from monitor.audio.decoding import FILE_BATCH, decode
 from monitor.clock import Samples, Seconds
 from monitor.errors import AudioError
 
@@ -47,7 +46,7 @@ def read_pieces(
 ) -> Iterator[Samples]:
     with _opened(path) as container:
         heard = False
-        for piece in decode(container, track, channel, batch=batch):
+        for piece in decode(container, track, channel, lambda: batch):
             heard = True
             yield piece
         if not heard:

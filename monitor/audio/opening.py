@@ -10,8 +10,7 @@ import av
 
 from monitor.audio import playlists, programs
 from monitor.audio.bytestream import decode_chunks, peek
-from monitor.audio.decoding import decode
-from monitor.audio.downmix import LIVE_BATCH
+from monitor.audio.decoding import LIVE_BATCH, decode
 from monitor.audio.files import read_pieces
 from monitor.audio.hls import Encrypted, read_hls
 from monitor.audio.source import (
@@ -74,7 +73,9 @@ def _through_pyav(url: str, source: Source, watch: Watch, **options: str) -> Ite
         with av.open(
             url, options=options, timeout=watch.patience, metadata_errors="replace"
         ) as opened:
-            yield from decode(opened, source.track, source.channel, watch.check)
+            yield from decode(
+                opened, source.track, source.channel, lambda: watch.batch, watch.check
+            )
     except (av.ExitError, TimeoutError) as error:
         raise Stalled(f"no sound for {watch.patience:g} s") from error
     except av.FFmpegError as error:
@@ -115,7 +116,7 @@ def _from_http(url: str, source: Source, watch: Watch, depth: int) -> Iterator[S
     with fetch(url, source, {"Icy-MetaData": "1"}) as reply:
         about = reply.response.headers
         kind = about.get_content_type()
-        head, chunks = peek(reply.chunks(watch), 256)
+        head, chunks = peek(reply.chunks(watch, endless=not about["content-length"]), 256)
         is_dash = playlists.is_dash(head, kind)
         if not (is_dash or playlists.is_playlist(head, kind, urlsplit(reply.url).path)):
             head, chunks = peek(chunks, _TELLING if about["content-length"] else 0)

@@ -51,13 +51,12 @@ def play(recordings: Iterable[Recording], start: int, end: int) -> Samples:
     codec = av.CodecContext.create("libopus", "r")
     codec.layout = "mono"
     for recording in recordings:
-        converter, pieces, rest = Converter(), [sound[:0]], recording.packets
+        converter, frames, rest = Converter(), [], recording.packets
         while rest:
             size = 2 + int.from_bytes(rest[:2])
-            for frame in codec.decode(av.Packet(rest[2:size])):
-                pieces += converter.push(frame)
+            frames += codec.decode(av.Packet(rest[2:size]))
             rest = rest[size:]
-        decoded = np.concatenate([*pieces, *converter.flush()])
+        decoded = np.concatenate([sound[:0], *converter.push(frames), *converter.flush()])
         offset = (recording.start - start) * FRAME_SAMPLES
         inside = decoded[max(-offset, 0) : max(len(sound) - offset, 0)]
         sound[max(offset, 0) :][: len(inside)] = inside

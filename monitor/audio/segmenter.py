@@ -23,13 +23,14 @@ class Pace:
     after: Seconds
 
 
-FILE_PACE = Pace(step=5.0, before=0.6, after=0.5)
+# Context is a tenth of the work here; twice as much makes no difference that can be measured.
+FILE_PACE = Pace(step=5.2, before=0.32, after=0.24)
 # From the most prompt to the cheapest; the daemon moves along these as its load changes.
 LIVE_PACES = (
-    Pace(step=0.7, before=0.9, after=0.3),
+    Pace(step=0.6, before=1.0, after=0.3),
     Pace(step=1.5, before=0.7, after=0.3),
-    Pace(step=2.5, before=0.6, after=0.4),
-    Pace(step=4.0, before=0.5, after=0.4),
+    Pace(step=2.5, before=0.4, after=0.24),
+    Pace(step=4.0, before=0.32, after=0.24),
 )
 
 

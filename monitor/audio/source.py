@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from monitor.audio.decoding import LIVE_BATCH
 from monitor.clock import Seconds
 from monitor.errors import AudioError
 
@@ -67,6 +68,8 @@ class Watch:
         self.title = ""
         self.patience = self._usual_patience = patience
         self.unbuffered = False
+        self.batch: Seconds = LIVE_BATCH
+        """How much sound to gather before passing it on. A busy worker asks for more at a time."""
         self.finished: object = None
         """What identifies the last recording that was played to its end."""
         self._fed = time.monotonic()

@@ -3,7 +3,9 @@
 import base64
 import http.client
 import re
+import select
 import ssl
+import time
 import urllib.error
 import urllib.request
 from collections.abc import Iterator
@@ -14,6 +16,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
+from monitor.audio.decoding import LIVE_BATCH
 from monitor.audio.source import HTTP_SCHEMES, Source, Stalled, Watch, scheme_of
 from monitor.errors import AudioError
 
@@ -110,7 +113,15 @@ class Reply:
     url: str
     response: http.client.HTTPResponse
 
-    def chunks(self, watch: Watch) -> Iterator[bytes]:
+    def _let_gather(self, watch: Watch) -> None:
+        """Waking a thread for every packet of a hundred streams costs more than decoding them."""
+        if watch.batch > LIVE_BATCH and not self.response.isclosed():
+            waiting = select.poll()
+            waiting.register(self.response, select.POLLIN)
+            if not waiting.poll(0):
+                time.sleep(watch.batch - LIVE_BATCH)
+
+    def chunks(self, watch: Watch, *, endless: bool = False) -> Iterator[bytes]:
         """The body as it arrives, with any interleaved metadata taken out."""
         with _explained():
             interval = int(self.response.headers.get("icy-metaint", 0))
@@ -122,6 +133,8 @@ class Reply:
                     left, size = interval, int.from_bytes(self.response.read(1))
                     if title := _TITLE.search(self.response.read(16 * size)):
                         watch.title = title[1].decode(errors="replace")[:200]
+                if endless:
+                    self._let_gather(watch)
 
 
 def gather(chunks: Iterator[bytes], most: int, watch: Watch) -> bytes:

@@ -17,7 +17,7 @@ import structlog
 from monitor.clock import Seconds
 from monitor.daemon.config import Config
 from monitor.daemon.messages import Heard
-from monitor.index import shard
+from monitor.index import factors, shard
 from monitor.publish.metrics import Metrics
 from monitor.store import archive
 from monitor.store.directory import DataDirectory
@@ -129,6 +129,8 @@ class Keeper:
 
     def _keep_house(self) -> None:
         damaged, sealing_resumes = 0, 0
+        with self._surviving("index"):
+            factors.warm_up()
         for tick in itertools.count():
             with self._surviving("detections"):
                 self._keep_clips()

@@ -3,89 +3,35 @@
 It keeps nothing durable. Sound goes in, and plain messages come out.
 """
 
-import math
 import os
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
 import structlog
 
-from monitor.audio.feed import Feed, Piece
+from monitor.audio.decoding import LIVE_BATCH
+from monitor.audio.feed import Piece
 from monitor.audio.programs import stop_programs
 from monitor.audio.segmenter import LIVE_PACES
-from monitor.clock import FRAME_RATE, SAMPLE_RATE, Seconds
+from monitor.clock import SAMPLE_RATE, Seconds
+from monitor.daemon.channel import Channel
 from monitor.daemon.languages import Languages
 from monitor.daemon.listener import Listener
-from monitor.daemon.messages import Health, Heard, Plan, StreamPlan
-from monitor.matching.language import Language
-from monitor.matching.matcher import Matcher, warm_up
+from monitor.daemon.messages import Health, Heard, Plan
+from monitor.matching.matcher import warm_up
 
 _PROMPT, _CHEAP = (round((p.step + p.after) * SAMPLE_RATE) for p in (LIVE_PACES[0], LIVE_PACES[-1]))
 _LONGEST_TURN = _CHEAP + SAMPLE_RATE
 # Sound is dated by the end of the burst that it came in, so this much is read before it is decoded.
 _LONGEST_BURST = 60 * SAMPLE_RATE
-# When sound has paused this long its last words are looked at; after the second, it has ended.
-_PAUSED: Seconds = 0.6
-_ENDED: Seconds = 20.0
 _STUCK: Seconds = 30.0
+# When sound must wait for its turn anyway, readers gather it for this share of the usual wait.
+_BATCH_SHARE, _SMOOTHING = 0.11, 0.1
+_LONGEST_BATCH: Seconds = 0.5
 
 log = structlog.get_logger()
-
-
-class _Channel:
-    """A stream's backlog and its listener. The worker's lock guards all but the listener."""
-
-    def __init__(
-        self,
-        plan: StreamPlan,
-        tuning: tuple[Language, Matcher],
-        deliver: Callable[["_Channel", Piece], None],
-    ) -> None:
-        self.plan, self.tuning = plan, tuning
-        self.run = time.time_ns() // 1_000_000
-        self.feed = Feed(
-            plan.id, plan.source, plan.dead_air_after, lambda piece: deliver(self, piece)
-        )
-        self.listener = Listener(plan.id, self.run)
-        self.backlog: deque[Piece] = deque()
-        self.waiting = self.dropped = 0
-        self.arrived = self.served = time.monotonic()
-        self.busy = self.leaving = False
-        self.peeked = self.closed = True
-
-    @property
-    def early(self) -> int:
-        """How much of what waits was sent early, as by a server that bursts or serves a file."""
-        return min(max(round(self.feed.lead * SAMPLE_RATE), 0), self.waiting)
-
-    @property
-    def overdue(self) -> int:
-        return self.waiting - self.early
-
-    def delay(self, now: Seconds) -> Seconds:
-        return now - self.backlog[0].arrived if self.backlog else 0.0
-
-    def finished(self, now: Seconds) -> bool:
-        return self.leaving or self.feed.ended or now - self.arrived > _ENDED
-
-    def is_due(self, enough: int, now: Seconds) -> bool:
-        if self.busy:
-            return False
-        if self.waiting and self.waiting + self.listener.pending >= enough:
-            return True
-        paused = not self.peeked and now - self.arrived > _PAUSED
-        return paused or (not self.closed and self.finished(now))
-
-    def take(self, most: int) -> list[Piece]:
-        pieces: list[Piece] = []
-        while self.backlog and most > 0:
-            pieces.append(self.backlog.popleft())
-            most -= len(pieces[-1].sound)
-            self.waiting -= len(pieces[-1].sound)
-        return pieces
 
 
 class Worker:
@@ -96,10 +42,11 @@ class Worker:
         self._emit, self._languages = emit, languages or Languages()
         self._lock = threading.Lock()
         self._work, self._room = threading.Condition(self._lock), threading.Condition(self._lock)
-        self._channels: dict[str, _Channel] = {}
-        self._leaving: list[_Channel] = []
+        self._channels: dict[str, Channel] = {}
+        self._leaving: list[Channel] = []
         self._plan = Plan((), (), 1.0, 30.0)
-        self._strained_until = 0.0
+        self._strained_until, self._enough = 0.0, _PROMPT
+        self._lateness: Seconds = 0.0
         self._progressed = time.monotonic()
         self._stopped = False
         self._threads = [
@@ -124,7 +71,7 @@ class Worker:
                     channel.plan, channel.tuning = stream, tunings[stream.id]
                     channel.feed.dead_air_after = stream.dead_air_after
                 else:
-                    channel = _Channel(stream, tunings[stream.id], self._receive)
+                    channel = Channel(stream, tunings[stream.id], self._receive)
                     threading.Thread(
                         target=channel.feed.run, name=f"feed {stream.id}", daemon=True
                     ).start()
@@ -136,13 +83,13 @@ class Worker:
             self._work.notify_all()
             self._room.notify_all()
 
-    def _receive(self, channel: _Channel, piece: Piece) -> None:
+    def _receive(self, channel: Channel, piece: Piece) -> None:
         with self._lock:
-            limit = self._plan.max_delay * SAMPLE_RATE
-            while channel.early > _PROMPT and not channel.leaving:
-                if channel.waiting <= _LONGEST_BURST or channel.overdue > limit:
-                    break
+            limit = self._plan.max_delay
+            while channel.waiting > _LONGEST_BURST and not channel.leaving:
                 began = time.monotonic()
+                if channel.early <= _PROMPT or channel.lateness(began) > limit:
+                    break
                 self._room.wait(0.25)
                 channel.feed.lead -= time.monotonic() - began
             if channel.leaving:
@@ -150,23 +97,26 @@ class Worker:
             channel.backlog.append(piece)
             channel.waiting += len(piece.sound)
             channel.arrived, channel.peeked, channel.closed = time.monotonic(), False, False
-            if channel.overdue > limit:
+            lateness = channel.lateness(channel.arrived)
+            batch = max(lateness, self._lateness) * _BATCH_SHARE
+            channel.feed.watch.batch = min(max(batch, LIVE_BATCH), _LONGEST_BATCH)
+            if lateness > limit:
                 # Whole seconds go at once: each break in the sound may cost a name.
-                lost = channel.take(round(channel.overdue - 0.75 * limit))
+                lost = channel.take(round(channel.overdue - 0.75 * limit * SAMPLE_RATE))
                 channel.dropped += sum(len(piece.sound) for piece in lost)
-            if channel.waiting + channel.listener.pending >= _PROMPT:
+            if channel.waiting + channel.listener.pending >= self._enough and not channel.busy:
                 self._work.notify()
 
-    def _next(self, now: Seconds) -> _Channel | None:
+    def _next(self, now: Seconds) -> Channel | None:
         """Streams take turns. Under strain all wait for long windows, and priority goes first."""
         self._leaving = [c for c in self._leaving if c.busy or not c.closed]
         channels, patience = [*self._channels.values(), *self._leaving], self._plan.max_delay
-        behind = (min(c.delay(now), c.overdue / SAMPLE_RATE) for c in channels if c.backlog)
+        behind = (channel.lateness(now) for channel in channels if channel.backlog)
         if max(behind, default=0) > max(patience / 3, 1):
             self._strained_until = now + 10
         strained = now < self._strained_until
-        enough = min(_CHEAP, round(patience / 2 * SAMPLE_RATE)) if strained else _PROMPT
-        due = [channel for channel in channels if channel.is_due(enough, now)]
+        self._enough = min(_CHEAP, round(patience / 2 * SAMPLE_RATE)) if strained else _PROMPT
+        due = [channel for channel in channels if channel.is_due(self._enough, now)]
         return min(due, key=lambda c: (-c.plan.priority if strained else 0, c.served), default=None)
 
     def _decode(self) -> None:
@@ -178,18 +128,17 @@ class Worker:
                     if self._stopped:
                         return
                     self._work.wait(0.15)
-                now, pieces = (
-                    time.monotonic(),
-                    channel.take(_LONGEST_TURN - channel.listener.pending),
-                )
+                now = time.monotonic()
+                self._lateness += (channel.lateness(now) - self._lateness) * _SMOOTHING
+                pieces = channel.take(_LONGEST_TURN - channel.listener.pending)
                 close = not channel.backlog and channel.finished(now)
-                peek = not channel.backlog and not close and now - channel.arrived > _PAUSED
+                peek = not channel.backlog and not close and channel.paused(now)
                 channel.busy, channel.closed = True, close
                 channel.peeked |= peek or close
                 self._room.notify_all()
             self._turn(channel, pieces, peek, close)
 
-    def _turn(self, channel: _Channel, pieces: list[Piece], peek: bool, close: bool) -> None:
+    def _turn(self, channel: Channel, pieces: list[Piece], peek: bool, close: bool) -> None:
         listener, worked = channel.listener, True
         try:
             listener.tune(*channel.tuning, self._plan.threshold)
@@ -216,28 +165,7 @@ class Worker:
             if all(channel.closed or channel.peeked for channel in self._channels.values()):
                 self._progressed = max(self._progressed, now - 1)  # there was nothing to do
             stuck = now - self._progressed > _STUCK
-            return [
-                Health(
-                    name,
-                    c.run,
-                    *c.feed.state,
-                    c.feed.watch.title,
-                    round(
-                        10
-                        * math.log10(
-                            c.feed.power * (c.feed.state[0] in ("live", "silent")) + 1e-12
-                        ),
-                        1,
-                    ),
-                    round(c.delay(now), 2),
-                    c.listener.window,
-                    c.listener.decoded / FRAME_RATE,
-                    c.dropped / SAMPLE_RATE,
-                    c.feed.reconnects,
-                    stuck,
-                )
-                for name, c in self._channels.items()
-            ]
+            return [channel.health(now, stuck) for channel in self._channels.values()]
 
     def stop(self, patience: Seconds) -> None:
         """Decodes what is waiting, for at most `patience`. Blocked readers are left behind."""

@@ -13,7 +13,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from monitor.lattice.openfst import Machine
-from monitor.lattice.record import Costs, posteriors
+from monitor.lattice.record import TIERS, Costs, posteriors, silence
 from monitor.phones.inventory import BLANK, BOUNDARY, INDEX, SYMBOLS, Phones
 
 SIZE = len(SYMBOLS)
@@ -58,6 +58,11 @@ def expected_counts(frames: NDArray[np.float64], negligible: float) -> NDArray[n
 
 def segment_counts(costs: Costs) -> NDArray[np.float64]:
     return expected_counts(posteriors(costs) @ np.eye(SIZE)[FOLD], _NEGLIGIBLE)
+
+
+def warm_up() -> None:
+    """Loads or compiles the counting now, and not while streams are waiting for the GIL."""
+    segment_counts(silence(0, 1, TIERS).costs)
 
 
 def build(counts: Iterable[NDArray[np.float64]], least: float = LEAST_COUNT) -> Machine:
