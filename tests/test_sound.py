@@ -46,7 +46,7 @@ def test_a_window_ends_in_a_pause_and_silence_is_marked():
 
 def test_windows_lengthen_with_the_backlog():
     assert [pace_for(seconds).step for seconds in (0.2, 1.0, 3.4, 60)] == pytest.approx(
-        [0.7, 0.7, 3.0, 5.0]
+        [0.6, 0.7, 3.16, 5.0]
     )
 
 

@@ -49,32 +49,34 @@ class Converter:
 
     def __init__(self, channel: int | None = None) -> None:
         self._downmix = Downmix(channel)
-        self._shape: tuple[int, str, str] | None = None
+        self._begin()
+
+    def _begin(self) -> None:
+        self._used = False
         self._waiting = av.AudioFifo()
-        self._resampler = av.AudioResampler("fltp", rate=SAMPLE_RATE)
+        self._resampler = av.AudioResampler("fltp", rate=SAMPLE_RATE, threads=1)
 
     def push(self, frames: Iterable[av.AudioFrame]) -> list[Samples]:
         """The frames are resampled together, which is far cheaper than one by one."""
         pieces = []
         for frame in frames:
-            shape = (frame.sample_rate, frame.layout.name, frame.format.name)
-            if shape != self._shape:
-                pieces += self.flush()
-                self._shape = shape
             frame.pts = None  # a broadcast's timestamps jump; time is counted in samples
-            self._waiting.write(frame)
+            try:
+                self._waiting.write(frame)
+            except ValueError:  # it is not like the frames before it
+                pieces += self.flush()
+                self._waiting.write(frame)
+            self._used = True
         return pieces + self._drain()
 
     def _drain(self) -> list[Samples]:
         return self._convert(self._waiting.read()) if self._waiting.samples else []
 
     def flush(self) -> list[Samples]:
-        if self._shape is None:
+        if not self._used:
             return []
         pieces = self._drain() + self._convert(None)
-        self._shape = None
-        self._waiting = av.AudioFifo()
-        self._resampler = av.AudioResampler("fltp", rate=SAMPLE_RATE)
+        self._begin()
         return pieces
 
     def _convert(self, frame: av.AudioFrame | None) -> list[Samples]:

@@ -11,10 +11,10 @@ import numpy as np
 from monitor.audio.downmix import Converter
 from monitor.clock import FRAME_SAMPLES, SAMPLE_RATE, Samples
 
-# 11 MB an hour. The low-delay mode codes speech a little worse than the other, for less work.
+# 10 MB an hour. The low-delay mode codes speech a little worse than the other, for less work.
 _BIT_RATE = 24_000
-_OPTIONS = {"application": "lowdelay", "compression_level": "0", "frame_duration": "60"}
-_PACKET_FRAMES = 3
+_OPTIONS = {"application": "lowdelay", "compression_level": "0", "frame_duration": "120"}
+_PACKET_FRAMES = 6
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Recorder:
         self._next = start
         self._codec = av.CodecContext.create("libopus", "w")
         self._codec.sample_rate, self._codec.layout, self._codec.format = SAMPLE_RATE, "mono", "flt"
+        self._codec.thread_count = 1
         self._codec.bit_rate, self._codec.options = _BIT_RATE, dict(_OPTIONS)
 
     def push(self, sound: Samples | None) -> Recording:

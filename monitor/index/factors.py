@@ -27,7 +27,7 @@ LEAST_COUNT = 0.02
 _NEGLIGIBLE = 1e-3
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath=True)
 def expected_counts(frames: NDArray[np.float64], negligible: float) -> NDArray[np.float64]:
     """`[a, b, c]`: how often abc is expected in the string that a CTC lattice spells.
 
@@ -39,20 +39,24 @@ def expected_counts(frames: NDArray[np.float64], negligible: float) -> NDArray[n
     # still being held, in which case the same symbol again does not start a new one.
     one, one_held = np.zeros(size), np.zeros(size)
     two, two_held = np.zeros((size, size)), np.zeros((size, size))
+    new_one, new_two = np.zeros(size), np.zeros((size, size))
+    counts_by_pair, pairs = counts.reshape(size, -1), two.reshape(-1)
     for frame in frames:
-        new_one, new_two = np.zeros(size), np.zeros((size, size))
         for c in range(1, size):
-            if frame[c] > negligible:
-                for b in range(1, size):
-                    for a in range(1, size):
-                        counts[c, b, a] += frame[c] * (
-                            two[b, a] - (two_held[b, a] if b == c else 0)
-                        )
-                    starts = one[b] - (one_held[b] if b == c else 0)
-                    new_two[c, b] = frame[c] * (starts + two_held[c, b])
-                new_one[c] = frame[c]
-        one, one_held = one * frame[0] + new_one, new_one
-        two, two_held = two * frame[0] + new_two, new_two
+            new_one[c] = heard = frame[c] if frame[c] > negligible else 0.0
+            for b in range(size):
+                new_two[c, b] = heard * (one[b] + two_held[c, b])
+            if heard:
+                new_two[c, c] -= heard * one_held[c]
+                for pair in range(size * size):
+                    counts_by_pair[c, pair] += heard * pairs[pair]
+                for a in range(size):
+                    counts[c, c, a] -= heard * two_held[c, a]
+        blank = frame[0]
+        for b in range(size):
+            one[b], one_held[b] = one[b] * blank + new_one[b], new_one[b]
+            for a in range(size):
+                two[b, a], two_held[b, a] = two[b, a] * blank + new_two[b, a], new_two[b, a]
     return np.ascontiguousarray(counts.transpose(2, 1, 0))
 
 
