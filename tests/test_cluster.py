@@ -1,4 +1,4 @@
-"""Two Ray nodes, in a network namespace of their own that has nothing but loopback."""
+"""Real Ray clusters, in a network namespace of their own that has nothing but loopback."""
 
 import os
 import secrets
@@ -36,12 +36,13 @@ ISOLATE = [
 ]
 
 
-def test_a_node_is_killed_and_its_streams_resume_on_the_other():
+@pytest.mark.parametrize("scenario", ["a_node_is_killed", "one_large_machine"])
+def test_in_isolation(scenario):
     if subprocess.run([*ISOLATE, "true"], capture_output=True).returncode:
         pytest.skip("this machine does not allow a network namespace")
-    inside = ["sh", "-c", 'ip link set lo up && "$0" -m tests.test_cluster', sys.executable]
+    inside = ["sh", "-c", 'ip link set lo up && "$0" -m tests.test_cluster "$1"', sys.executable]
     result = subprocess.run(
-        [*ISOLATE, *inside],
+        [*ISOLATE, *inside, scenario],
         env=os.environ | PRIVATE,
         cwd=Path(__file__).parents[1],
         capture_output=True,
@@ -88,8 +89,34 @@ class Station:
         self.data[place : place + len(sound)] = sound
 
 
-def scenario(lab):
-    assert [name for _, name in socket.if_nameindex() if psutil.net_if_stats()[name].isup] == ["lo"]
+def one_large_machine(lab):
+    radio, broker = lab.radio(), lab.mosquitto().start()
+    stations = {name: Station(radio, f"/{name}") for name in "ab"}
+    heard = lab.subscriber(broker.port)
+    streams = [stream(name, station.url) for name, station in stations.items()]
+    daemon = lab.daemon(streams, ["Philadelphia"], broker, cluster={"address": "local"}).start()
+    wait_for(lambda: all(daemon.status(s)["state"] == "live" for s in stations), 120, "streams")
+    for station in stations.values():
+        station.say("Philadelphia")
+    wait_for(lambda: all(heard.detections(s) for s in stations), 60, "the alerts")
+
+    parts = psutil.Process(daemon.process.pid).children(recursive=True)
+    workers = [part for part in parts if "_Actor" in " ".join(part.cmdline())]
+    assert len(workers) == len(os.sched_getaffinity(0))
+    listening = {c.laddr.ip for c in psutil.net_connections("tcp") if c.status == "LISTEN"}
+    assert listening <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}, listening
+    daemon.stop()
+    assert not [line for line in daemon.lines if "SIGTERM" in line]
+    wait_for(lambda: not any(map(is_running, parts)), 30, "Ray to end with the daemon")
+
+
+def is_running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def a_node_is_killed(lab):
     address = f"127.0.0.2:{free_port()}"
     start_node(
         lab,
@@ -137,10 +164,10 @@ def scenario(lab):
         )
     )
     daemon.stop()
-    return max(unix(gap["time"]) for gap in gaps) - killed
+    print(f"resumed after {max(unix(gap['time']) for gap in gaps) - killed:.1f} s")
 
 
 if __name__ == "__main__":
+    assert [name for _, name in socket.if_nameindex() if psutil.net_if_stats()[name].isup] == ["lo"]
     with tempfile.TemporaryDirectory() as scratch, Lab(Path(scratch)) as made:
-        seconds = scenario(made)
-    print(f"resumed after {seconds:.1f} s")
+        globals()[sys.argv[1]](made)

@@ -1,5 +1,6 @@
 """namedrop scan"""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -40,6 +41,7 @@ def scan(
     ] = "CPUExecutionProvider",
 ) -> None:
     """Find the names of a watchlist in recordings."""
+    gc.disable()  # what is made before listening lasts to the end, so collecting only wastes time
     from monitor.audio.files import duration, read_pieces
     from monitor.cli.explain import Explainer
     from monitor.clock import FRAME_RATE
@@ -47,6 +49,7 @@ def scan(
     from monitor.matching.beams import beam_for
     from monitor.matching.calibration import DEFAULT_THRESHOLD
     from monitor.matching.language import Language, Resources
+    from monitor.matching.matcher import warm_up
     from monitor.watchlist.reading import entry_for, read_watchlist
 
     spoken = Language(Resources(language, pack, dictionary, rules, lexicon, provider))
@@ -60,6 +63,9 @@ def scan(
     output.warn(warning for listed in lists for warning in listed.warnings)
     if spoken.warnings or spoken.speller.origin in ("latin", "rules", "dictionary"):
         output.introduce(spoken)
+    warm_up(matcher)
+    gc.freeze()
+    gc.enable()
 
     explainer = Explainer(matcher, threshold)
     printer = output.DetectionPrinter(form if explain is None else options.Format.table)

@@ -23,6 +23,7 @@ from monitor.errors import NamedropError
 _POLL: Seconds = 0.1
 # A worker that has not answered for this long has its streams reported down.
 _SILENT: Seconds = 5.0
+_SHUTDOWN: Seconds = 1.5
 _MOST_UNCOLLECTED = 5000
 
 log = structlog.get_logger()
@@ -64,6 +65,8 @@ class _Seat:
 
 def _connect(config: ClusterConfig) -> Any:
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    # Ray would report the SIGTERM that asks for a clean stop as a crash, with a stack trace.
+    os.environ.setdefault("RAY_DISABLE_FAILURE_SIGNAL_HANDLER", "1")
     if config.address == "local":  # Ray's switch for binding to loopback alone
         os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
     try:
@@ -161,10 +164,13 @@ class Cluster:
         return report
 
     def stop(self, patience: Seconds) -> None:
-        """The actors end with this process, which owns them."""
         self._stopping.set()
         asked = [seat.actor.stop.remote(patience / 2) for seat in self._seats]
         for answer in self._ray.wait(asked, num_returns=len(asked), timeout=patience)[0]:
             with suppress(self._ray.exceptions.RayError):
                 for message in self._ray.get(answer):
                     self._emit(message)
+        # A local Ray that is only killed with this process leaves its agents running.
+        ending = threading.Thread(target=self._ray.shutdown, daemon=True)
+        ending.start()
+        ending.join(_SHUTDOWN)

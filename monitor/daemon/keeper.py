@@ -137,17 +137,18 @@ class Keeper:
             if tick % _EXPIRE_EVERY == 0:
                 self._expire()
                 _return_freed_memory()
+            sealed = False
             with self._surviving("index"):
                 if tick >= sealing_resumes:
                     sealing_resumes = tick + 30  # stands if sealing fails
-                    if self._data.index.seal(self._config().index.shard_span):
+                    if sealed := self._data.index.seal(self._config().index.shard_span):
                         _return_freed_memory()
                     sealing_resumes = tick
                 if tick % _SCRUB_EVERY == _SCRUB_EVERY - 1:
                     self._scrub(tick // _SCRUB_EVERY)
             self._metrics.damaged.inc(self._data.index.damaged - damaged)
             damaged = self._data.index.damaged
-            if self._stopping.wait(_TICK):
+            if self._stopping.wait(0 if sealed else _TICK):
                 return
 
     def stop(self) -> None:
