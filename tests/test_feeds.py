@@ -11,7 +11,7 @@ import pytest
 
 from tests.support.product import stream, unix
 from tests.support.sound import BULLETIN, RATE, chatter, mp3
-from tests.support.stations import EARLY, LATE, LATE_AT, LATE_OFFSET, STATIONS, Site
+from tests.support.stations.site import EARLY, LATE, LATE_AT, LATE_OFFSET, STATIONS, Site
 from tests.support.waiting import free_port, wait_for
 
 SECRETS = ("open-sesame", "key-from-the-environment", "url-token", "url-password", "path-token")

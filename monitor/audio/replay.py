@@ -24,6 +24,12 @@ def _coarse(sound: Samples) -> Samples:
     return smooth[::_STRIDE].astype(np.float32)
 
 
+def _energies(sound: Samples, size: int) -> np.typing.NDArray[np.float64]:
+    """Of each run of `size` samples."""
+    running = np.concatenate([[0], np.cumsum(sound.astype(float) ** 2)])
+    return running[size:] - running[:-size]
+
+
 def _locate(block: Samples, past: Samples) -> int | None:
     """Where in `past` the block stands, if it does."""
     whole_block, whole_past = block, past
@@ -32,8 +38,7 @@ def _locate(block: Samples, past: Samples) -> int | None:
         return None
     size = 1 << len(past).bit_length()
     products = np.fft.irfft(np.fft.rfft(past, size) * np.fft.rfft(block, size).conj(), size)
-    running = np.concatenate([[0], np.cumsum(past.astype(float) ** 2)])
-    energy = running[len(block) :] - running[: -len(block)]
+    energy = _energies(past, len(block))
     likeness = products[: len(energy)] / np.sqrt((energy + 1e-4) * (block @ block) + 1e-12)
     if likeness.max() <= _ALIKE:
         return None
@@ -42,8 +47,7 @@ def _locate(block: Samples, past: Samples) -> int | None:
     near = whole_past[first : first + len(whole_block) + 2 * _NEAR]
     if len(near) < len(whole_block):
         return first
-    running = np.concatenate([[0], np.cumsum(near.astype(float) ** 2)])
-    energy = running[len(whole_block) :] - running[: -len(whole_block)]
+    energy = _energies(near, len(whole_block))
     return first + int((energy - 2 * np.correlate(near, whole_block)).argmin())
 
 

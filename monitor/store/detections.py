@@ -178,10 +178,9 @@ class DetectionStore:
             row = connection.execute(query, (identity,)).fetchone()
         return _stored(row) if row else None
 
-    def set_mark(self, identity: str, mark: Mark | None) -> bool:
+    def set_mark(self, identity: str, mark: Mark | None) -> None:
         with self.database.writing() as connection:
-            query = "UPDATE detections SET mark = ? WHERE id = ?"
-            return connection.execute(query, (mark, identity)).rowcount > 0
+            connection.execute("UPDATE detections SET mark = ? WHERE id = ?", (mark, identity))
 
     def marks(self) -> Iterator[tuple[str, str, float, bool]]:
         """The watchlist, name, score and verdict of every marked detection."""
