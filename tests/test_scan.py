@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import monitor
-from monitor.audio.segmenter import FILE_PACE, LIVE_PACES
+from monitor.audio.segmenter import FILE_PACE, KNOWN_LANGUAGE_PACE, LIVE_PACES
 from monitor.lattice.record import COLUMNS
 from monitor.matching import scanning
 from monitor.matching.language import Language, Resources
@@ -156,7 +156,7 @@ def heard(language, entries, sound, pace=FILE_PACE):
     return list(scanning.detections(scanning.hits(lattices, matcher), "test", weak=False))
 
 
-@pytest.mark.parametrize("pace", [FILE_PACE, LIVE_PACES[0]])
+@pytest.mark.parametrize("pace", [FILE_PACE, KNOWN_LANGUAGE_PACE, LIVE_PACES[0]])
 def test_one_detection_wherever_the_cut_falls(english, pace):
     hum = (
         np.random.default_rng(0).normal(0, 0.01, 9 * RATE).astype(np.float32)

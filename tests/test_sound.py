@@ -13,14 +13,17 @@ from monitor.audio.downmix import Downmix
 from monitor.audio.feed import LAST_RETRY, retry_delay
 from monitor.audio.opus import Recorder, play
 from monitor.audio.replay import ReplayFilter
-from monitor.audio.segmenter import FILE_PACE, LIVE_PACES, Segmenter
+from monitor.audio.segmenter import FILE_PACE, KNOWN_LANGUAGE_PACE, LIVE_PACES, Segmenter
 from monitor.audio.source import Source, redact
 from monitor.audio.web import headers_for
 from monitor.daemon.listener import pace_for
 from tests.support.sound import BULLETIN, RATE, whole
 
 
-@given(st.sampled_from([FILE_PACE, *LIVE_PACES]), st.lists(st.integers(0, 12 * RATE), max_size=20))
+@given(
+    st.sampled_from([FILE_PACE, KNOWN_LANGUAGE_PACE, *LIVE_PACES]),
+    st.lists(st.integers(0, 12 * RATE), max_size=20),
+)
 def test_windows_tile_the_sound_however_it_arrives(pace, places):
     sound = whole(BULLETIN)[: 12 * RATE + 77]
 

@@ -23,8 +23,10 @@ class Pace:
     after: Seconds
 
 
-# Context is a tenth of the work here; twice as much makes no difference that can be measured.
-FILE_PACE = Pace(step=5.2, before=0.32, after=0.24)
+FILE_PACE = Pace(step=5.0, before=0.6, after=0.5)
+# A tenth less work. It costs the universal head half a point of phone errors, and a head that has
+# heard the language next to nothing.
+KNOWN_LANGUAGE_PACE = Pace(step=5.2, before=0.32, after=0.24)
 # From the most prompt to the cheapest; the daemon moves along these as its load changes.
 LIVE_PACES = (
     Pace(step=0.6, before=1.0, after=0.3),

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from monitor.audio.segmenter import FILE_PACE, Pace, Segmenter, Window
+from monitor.audio.segmenter import FILE_PACE, KNOWN_LANGUAGE_PACE, Pace, Segmenter, Window
 from monitor.clock import SAMPLE_RATE, Samples
 from monitor.lattice.decoder import Decoder
 from monitor.lattice.record import Lattice
@@ -19,6 +19,10 @@ from monitor.matching.spotter import Hit, Spotter
 
 def cores() -> int:
     return len(os.sched_getaffinity(0))
+
+
+def file_pace(decoder: Decoder) -> Pace:
+    return KNOWN_LANGUAGE_PACE if "target" in decoder.tiers else FILE_PACE
 
 
 def _windows(pieces: Iterable[Samples], pace: Pace) -> Iterator[Window]:
@@ -39,10 +43,13 @@ def _windows(pieces: Iterable[Samples], pace: Pace) -> Iterator[Window]:
 
 
 def lattices(
-    pieces: Iterable[Samples], decoder: Decoder, threads: int | None = None, pace: Pace = FILE_PACE
+    pieces: Iterable[Samples],
+    decoder: Decoder,
+    threads: int | None = None,
+    pace: Pace | None = None,
 ) -> Iterator[Lattice]:
     """The sound's lattices in order, with a few windows being decoded ahead."""
-    threads = threads or cores()
+    threads, pace = threads or cores(), pace or file_pace(decoder)
     if threads == 1:
         yield from map(decoder, _windows(pieces, pace))
         return
