@@ -15,8 +15,10 @@ from benchmarks.common import (
     SWAHILI,
     UNSEEN_MUSIC,
     UNSEEN_NOISE,
+    decode,
     detect,
     heading,
+    judge,
     listed,
     recordings,
     row,
@@ -24,10 +26,8 @@ from benchmarks.common import (
 )
 from monitor.audio import effects
 from monitor.audio.files import read_whole
-from monitor.audio.segmenter import FILE_PACE, LIVE_PACES, Pace
+from monitor.audio.segmenter import LIVE_PACES
 from monitor.clock import FRAME_SAMPLES, Samples
-from monitor.evaluation import metrics
-from monitor.evaluation.sets import read_folder
 from monitor.lattice.record import Lattice
 from monitor.matching import scanning
 from monitor.matching.beams import EVERYTHING
@@ -40,13 +40,6 @@ from monitor.watchlist.entry import Entry, Term
 
 Lattices = dict[str, list[Lattice]]
 COLUMNS = ("MAP", "max-F", "Alert precision", "Alert recall", "False alerts per name-hour")
-
-
-def decode(sounds: dict[str, Samples], language: Language, pace: Pace = FILE_PACE) -> Lattices:
-    return {
-        name: list(scanning.lattices([s], language.decoder, pace=pace))
-        for name, s in sounds.items()
-    }
 
 
 def find(
@@ -147,12 +140,7 @@ def main() -> None:
         folder, language = SPEECH / "eval" / name, Language(Resources(code))
         kept[name] = lattices = decode(recordings(folder), language)
         report(name, folder, found := find(lattices, language, listed(folder)))
-        claims = [
-            metrics.Claim(*(d[k] for k in ("name", "source", "start", "end", "score", "alert")))
-            for d in found
-            if d["score"] > 0.1
-        ]
-        for verdict in metrics.judge(claims, read_folder(folder).reference):
+        for verdict in judge(folder, (d for d in found if d["score"] > 0.1)):
             size = len(without_boundaries(language.speller.phones(verdict.claim.name)))
             judged.append((verdict.claim.score, verdict.right, size))
 

@@ -9,20 +9,26 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from babel import Locale
 
 from monitor.audio.files import read_whole
+from monitor.audio.segmenter import Pace
 from monitor.clock import Samples
+from monitor.evaluation import metrics
+from monitor.evaluation.sets import read_folder
 from monitor.lattice.record import Lattice
 from monitor.matching import scanning
+from monitor.matching.language import Language
 from monitor.matching.matcher import Matcher
+from tests.support.product import COMMAND
 
 if "NAMEDROP_SPEECH" not in os.environ:
     sys.exit("Skipped: NAMEDROP_SPEECH is not set.")
 SPEECH = Path(os.environ["NAMEDROP_SPEECH"]).absolute()
 SWAHILI = SPEECH / "eval" / "sw-news"
+CORES = sorted(os.sched_getaffinity(0))
 SETS = {"sw-news": "sw", "es-read": "es", "en-read": "en"}
 # Left out of all training, for measuring.
 UNSEEN_MUSIC, UNSEEN_NOISE = SPEECH / "train/music/vibe-ace.opus", SPEECH / "train/noise/boat.opus"
@@ -59,12 +65,56 @@ def many_names(count: int) -> list[str]:
     return list(names)[:count]
 
 
-def detect(lattices: dict[str, list[Lattice]], matcher: Matcher) -> list[dict[str, Any]]:
-    """As `scan --all` does."""
+def decode(
+    sounds: dict[str, Samples], language: Language, pace: Pace | None = None
+) -> dict[str, list[Lattice]]:
+    return {
+        name: list(scanning.lattices([sound], language.decoder, pace=pace))
+        for name, sound in sounds.items()
+    }
+
+
+def judge(folder: Path, detections: Iterable[dict[str, Any]]) -> list[metrics.Verdict]:
+    fields = ("name", "source", "start", "end", "score", "alert")
+    claims = [metrics.Claim(*(d[field] for field in fields)) for d in detections]
+    return metrics.judge(claims, read_folder(folder).reference)
+
+
+class Run(NamedTuple):
+    detections: list[dict[str, Any]]
+    seconds: float
+    megabytes: float
+
+
+def run(command: Sequence[object], cores: Sequence[int]) -> Run:
+    """A command that prints detections, held to these cores and timed from start to end."""
+    chosen = ",".join(map(str, cores))
+    with tempfile.TemporaryFile() as output, tempfile.NamedTemporaryFile("r") as usage:
+        # A child's peak memory starts from its parent's, so a small process stands between.
+        measured = ["time", "-f", "%e %M", "-o", usage.name, "taskset", "-c", chosen, *command]
+        subprocess.run(list(map(str, measured)), stdout=output, check=True)
+        output.seek(0)
+        seconds, kilobytes = map(float, usage.read().split())
+        return Run(list(map(json.loads, output)), seconds, kilobytes * 1024 / 1e6)
+
+
+def scan(
+    files: Iterable[Path], names: Sequence[str], language: str, *more: str, cores: Sequence[int]
+) -> Run:
+    with tempfile.NamedTemporaryFile("w", suffix=".txt") as watchlist:
+        print(*names, sep="\n", file=watchlist, flush=True)
+        options = ["-w", watchlist.name, "-l", language, "--format", "jsonl", *more]
+        return run([*COMMAND, "scan", *files, *options], cores)
+
+
+def detect(
+    lattices: dict[str, list[Lattice]], matcher: Matcher, *, weak: bool = True
+) -> list[dict[str, Any]]:
+    """As `scan` does; with `weak`, `scan --all`."""
     return [
         detection.to_dict()
         for source, chunks in lattices.items()
-        for detection in scanning.detections(scanning.hits(chunks, matcher), source, weak=True)
+        for detection in scanning.detections(scanning.hits(chunks, matcher), source, weak)
     ]
 
 

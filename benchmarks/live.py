@@ -1,4 +1,4 @@
-"""N real MP3 streams at real-time pace, with 1,000 names, and the delay measured from outside.
+"""N stereo MP3 streams at real-time pace, with 1,000 names, and the delay measured from outside.
 
 The server, Mosquitto and the subscriber run on the same cores as the daemon.
 """
@@ -20,7 +20,7 @@ from tests.support.product import stream
 from tests.support.radio import Caller
 from tests.support.sound import MP3_BYTES, mp3
 
-WARM, MEASURED = 15, 60
+WARM, MEASURED = 15, 90
 TICK = 0.1
 
 
@@ -93,9 +93,8 @@ def measure(count: int, data: bytes) -> None:
 
 
 def main(*counts: int) -> None:
-    data = mp3(
-        np.concatenate(list(recordings(SWAHILI).values())), 44_100, "-compression_level", "9"
-    )
+    sound = np.concatenate(list(recordings(SWAHILI).values()))
+    data = mp3(sound, 44_100, "-ac", 2, "-compression_level", 9)
     heading(
         (
             "Streams",

@@ -1,52 +1,70 @@
 """24 stream-hours as fast as they can be decoded, with 500 reconnections, watched from outside."""
 
-import csv
 import sys
 import tempfile
-from collections import Counter
+import time
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
 
-from benchmarks.common import SWAHILI, heading, listed, recordings, row
+from benchmarks.common import SWAHILI, heading, judge, listed, recordings, row
 from monitor.clock import SAMPLE_RATE
+from monitor.evaluation.sets import read_folder
 from tests.support.lab import Lab
-from tests.support.product import stream
+from tests.support.product import Daemon, stream
 from tests.support.radio import Caller
 from tests.support.sound import encode
 from tests.support.waiting import wait_for
 
-STREAMS, CONNECTIONS, SECONDS = 6, 85, 170
+STREAMS, CONNECTIONS, SECONDS = 6, 88, 170
 PARTS = 4
-"""The programme is this many connections long, so each stream repeats it every 11 minutes."""
+"""The programme is this many connections long. One pass on every stream is 68 stream-minutes."""
+_BARE_MP3 = ("-ar", 16_000, "-b:a", "48k", "-id3v2_version", 0, "-write_xing", 0, "-f", "mp3", "-")
+# The gap that the daemon marks in a stream's clock at each reconnection.
+_GAP = 0.1
+
+
+def watch(daemon: Daemon, total: float) -> list[float]:
+    """Prints a row for each stream-hour, and returns the memory at each."""
+    process, levels = psutil.Process(daemon.process.pid), []
+    heading(("Stream-hours", "Memory, MB", "Threads", "Descriptors", "Reconnects", "Stored, MB"))
+    for mark in [*range(3600, int(total) - 1800, 3600), total]:
+        samples, deadline = [], time.monotonic() + 600
+        while not samples or (
+            daemon.metric("audio_seconds_total") + daemon.metric("audio_dropped_seconds_total")
+            < mark - 5
+        ):
+            assert time.monotonic() < deadline, "the daemon has stopped decoding"
+            samples.append((process.memory_info().rss, process.num_threads(), process.num_fds()))
+            time.sleep(0.5)
+        memory, threads, descriptors = np.median(samples[-10:], axis=0)
+        levels.append(memory)
+        totals = (daemon.metric("stream_reconnects_total"), daemon.metric("storage_bytes") / 1e6)
+        row(*map(round, (mark / 3600, memory / 1e6, threads, descriptors, *totals)))
+    return levels
+
+
+def right_in_pass(alerts: Sequence[dict[str, Any]], name: str, first: int, length: float) -> int:
+    """How many mentions a stream alerted on, in the pass that begins with connection `first`."""
+    placed = []
+    for alert in alerts:
+        connection = int(alert["start"] // length)
+        if first <= connection < first + PARTS:
+            shift = connection % PARTS * SECONDS - connection * length
+            times = {"start": alert["start"] + shift, "end": alert["end"] + shift}
+            placed.append(alert | times | {"source": name})
+    return sum(verdict.right for verdict in judge(SWAHILI, placed))
 
 
 def main(connections: int = CONNECTIONS) -> None:
     name, sound = next(iter(recordings(SWAHILI).items()))
-    options = (
-        "-ar",
-        16_000,
-        "-b:a",
-        "48k",
-        "-id3v2_version",
-        0,
-        "-write_xing",
-        0,
-        "-f",
-        "mp3",
-        "-",
-    )
-    parts = [
-        encode(sound[n * SECONDS * SAMPLE_RATE :][: SECONDS * SAMPLE_RATE], *options)
-        for n in range(PARTS)
-    ]
-    with (SWAHILI / "reference.tsv").open() as file:
-        said = Counter(
-            r["name"]
-            for r in csv.DictReader(file, delimiter="\t")
-            if r["path"] == name and float(r["end"]) < PARTS * SECONDS
-        )
+    size = SECONDS * SAMPLE_RATE
+    parts = [encode(sound[n * size :][:size], *_BARE_MP3) for n in range(PARTS)]
+    reference = read_folder(SWAHILI).reference
+    said = STREAMS * sum(m.recording == name and m.start < PARTS * SECONDS for m in reference)
 
     def serve(caller: Caller) -> None:
         if caller.number < connections:
@@ -61,60 +79,25 @@ def main(connections: int = CONNECTIONS) -> None:
         streams = [
             stream(f"s{n}", radio.route(f"/{n}", serve), language="sw") for n in range(STREAMS)
         ]
-        daemon = lab.daemon(
-            streams, listed(), broker, retention={"index_size": "40MB", "audio_size": "40MB"}
-        ).start()
-        process, total = psutil.Process(daemon.process.pid), STREAMS * connections * SECONDS
-        heading(
-            ("Stream-hours", "Memory, MB", "Threads", "Descriptors", "Reconnects", "Stored, MB")
-        )
-        for mark in [*range(3600, total - 1800, 3600), total - 5]:
-            samples = []
-
-            def reached(mark: int = mark, samples: list[tuple[int, int, int]] = samples) -> bool:
-                samples.append(
-                    (process.memory_info().rss, process.num_threads(), process.num_fds())
-                )
-                return len(samples) % 20 == 0 and daemon.metric("audio_seconds_total") >= mark
-
-            wait_for(reached, 1200)
-            memory, threads, descriptors = np.median(samples[-40:], axis=0)
-            totals = (
-                daemon.metric("stream_reconnects_total"),
-                daemon.metric("storage_bytes") / 1e6,
-            )
-            row(
-                *(
-                    round(figure)
-                    for figure in (mark / 3600, memory / 1e6, threads, descriptors, *totals)
-                )
-            )
+        retention = {"index_size": "40MB", "audio_size": "40MB", "detections_size": "20MB"}
+        daemon = lab.daemon(streams, listed(), broker, retention=retention).start()
+        first, *later = watch(daemon, STREAMS * connections * SECONDS)
+        wait_for(lambda: all(s["state"] != "live" for s in daemon.get("/api/streams")))
         wait_for(lambda: len(heard.detections()) == daemon.metric("detections_total"))
+        lowest, highest = min(later) / first - 1, max(later) / first - 1
         print(
-            f"\nDropped: {daemon.metric('audio_dropped_seconds_total')} s. Alerts received: "
-            f"{len(heard.detections())}."
+            f"\nMemory stays between {lowest:+.1%} and {highest:+.1%}"
+            f" of its level after the first hour. Dropped: "
+            f"{daemon.metric('audio_dropped_seconds_total'):g} s. "
+            f"Alerts received: {len(heard.detections())}."
         )
-        # One pass of the programme on each stream is 68 stream-minutes.
-        alerts = [heard.detections(s["id"]) for s in streams]
-        for label, first in (("first", 0), ("last", (connections - PARTS) * SECONDS)):
-            found = [
-                Counter(
-                    d["name"]
-                    for d in own
-                    if first <= d["start"] - _drift(first) < first + PARTS * SECONDS
-                )
-                for own in alerts
-            ]
-            print(
-                f"Recall in the {label} hour: "
-                f"{np.mean([(counts & said).total() for counts in found]) / said.total():.1%}"
+        length = daemon.metric("audio_seconds_total") / STREAMS / connections + _GAP
+        for label, start in (("first", 0), ("last", connections - PARTS)):
+            right = sum(
+                right_in_pass(heard.detections(s["id"]), name, start, length) for s in streams
             )
+            print(f"Recall in the {label} hour: {right} of {said}, {right / said:.1%}.")
         daemon.lines.clear()
-
-
-def _drift(position: float) -> float:
-    """MP3's padding and the gap marked at each reconnection lengthen a connection by this much."""
-    return position / SECONDS * 0.2
 
 
 if __name__ == "__main__":

@@ -1,26 +1,29 @@
 """`scan`'s speed, where its time goes, the cost of long lists, and the time to start."""
 
-import os
+import gc
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from benchmarks.common import SWAHILI, heading, many_names, row
+from benchmarks.common import CORES, SWAHILI, detect, heading, judge, listed, many_names, row, scan
 from monitor.acoustic.graph import Graph
 from monitor.acoustic.mel import log_mel
 from monitor.acoustic.runtime import open_session
 from monitor.audio.files import duration, read_whole
 from monitor.audio.segmenter import Segmenter
-from monitor.clock import FRAME_SAMPLES, SAMPLE_RATE
-from monitor.matching import scanning
+from monitor.lattice.record import Lattice
+from monitor.matching.beams import beam_for
+from monitor.matching.calibration import DEFAULT_THRESHOLD
 from monitor.matching.language import Language, Resources, shared_encoder
-from monitor.matching.matcher import warm_up
+from monitor.matching.matcher import Matcher, warm_up
+from monitor.matching.scanning import file_pace
 from monitor.watchlist.entry import Entry
 from tests.support.lab import Lab
 from tests.support.product import COMMAND, stream
@@ -29,6 +32,7 @@ from tests.support.waiting import wait_for
 
 T = TypeVar("T")
 FILES = sorted(SWAHILI.glob("*.opus"))
+SECONDS = sum(duration(file) or 0 for file in FILES)
 # The encoder's matrix products for a frame: two convolutions and four layers.
 OPERATIONS = 2 * (2 * 240 * 512 + 1536 * 512 + 4 * 12 * 512 * 512)
 
@@ -36,29 +40,6 @@ OPERATIONS = 2 * (2 * 240 * 512 + 1536 * 512 + 4 * 12 * 512 * 512)
 def timed(work: Callable[[], T]) -> tuple[T, float]:
     began = time.perf_counter()
     return work(), time.perf_counter() - began
-
-
-def scan(files: list[Path], names: int, cores: int, folder: Path) -> tuple[float, float]:
-    """The command's times real time, start-up included, and its peak memory in MB."""
-    (folder / "names.txt").write_text("\n".join(many_names(names)))
-    chosen = ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))
-    command = [
-        "taskset",
-        "-c",
-        chosen,
-        *COMMAND,
-        "scan",
-        *files,
-        "-w",
-        folder / "names.txt",
-        "-l",
-        "sw",
-    ]
-    began, process = time.perf_counter(), subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    usage = os.wait4(process.pid, 0)[2]
-    return sum(duration(file) for file in files) / (
-        time.perf_counter() - began
-    ), usage.ru_maxrss / 1e3
 
 
 def matrix_rate() -> float:
@@ -82,20 +63,30 @@ def matrix_rate() -> float:
     return max(rates)
 
 
-def stages() -> None:
-    language, encoder, seconds = Language(Resources("sw")), shared_encoder(), {}
-    sound, seconds["Reading Opus"] = timed(lambda: read_whole(FILES[-1]))
-    segmenter = Segmenter()
-    windows = segmenter.push(sound) + segmenter.flush()
-    _, seconds["Log-mel"] = timed(lambda: [log_mel(window.sound) for window in windows])
-    features, both = timed(lambda: [encoder(window.sound) for window in windows])
-    seconds["Encoder"], decoder = both - seconds["Log-mel"], language.decoder
-    lattices, seconds["Heads"] = timed(
-        lambda: [
-            decoder.from_features(f, w.kept, w.start)
-            for f, w in zip(features, windows, strict=True)
-        ]
-    )
+def hearing(language: Language) -> tuple[dict[str, list[Lattice]], dict[str, float], int]:
+    """The lattices, the seconds that each stage took to make them, and the frames encoded."""
+    encoder, decoder, lattices, seconds, frames = shared_encoder(), language.decoder, {}, {}, 0
+
+    def stage(name: str, work: Callable[..., T], *arguments: object) -> T:
+        result, taken = timed(lambda: work(*arguments))
+        seconds[name] = seconds.get(name, 0) + taken
+        return result
+
+    for file in FILES:
+        sound, segmenter = stage("Reading Opus", read_whole, file), Segmenter(file_pace(decoder))
+        lattices[file.name] = []
+        for window in segmenter.push(sound) + segmenter.flush():
+            stage("Log-mel", log_mel, window.sound)
+            features = stage("Encoder", encoder, window.sound)
+            lattice = stage("Heads", decoder.from_features, features, window.kept, window.start)
+            lattices[file.name].append(lattice)
+            frames += len(features)
+    seconds["Encoder"] -= seconds["Log-mel"]
+    return lattices, seconds, frames
+
+
+def long_lists(lattices: dict[str, list[Lattice]], heard_in: float) -> dict[int, float]:
+    """Prints the cost of each size of list, and returns the seconds that matching took."""
     heading(
         (
             "Names",
@@ -103,34 +94,41 @@ def stages() -> None:
             "After a one-name edit",
             "Matching, times real time",
             "CPU against 100 names",
+            "Right alerts on the first 100",
         )
     )
-    hearing, matching = sum(seconds.values()), {}
+    matching, first = {}, set(listed()[:100])
     for count in (100, 1000, 10_000, 100_000):
         fresh, entries = Language(Resources("sw")), [Entry(name) for name in many_names(count)]
-        matcher, compiling = timed(lambda f=fresh, e=entries: f.matcher(f.terms(e)))
-        _, editing = timed(
-            lambda f=fresh, e=entries: f.matcher(f.terms([*e[1:], Entry("Someone New")]))
-        )
+
+        def compiled(entries: list[Entry], fresh: Language = fresh) -> Matcher:
+            return fresh.matcher(fresh.terms(entries), beam=beam_for(entries, DEFAULT_THRESHOLD))
+
+        matcher, compiling = timed(partial(compiled, entries))
+        _, editing = timed(partial(compiled, [*entries[1:], Entry("Someone New")]))
         warm_up(matcher)
-        _, matching[count] = timed(lambda m=matcher: list(scanning.hits(lattices, m)))
-        more = (hearing + matching[count]) / (hearing + matching[100]) - 1
+        gc.freeze()  # as `scan` does
+        runs = [timed(partial(detect, lattices, matcher, weak=False)) for _ in range(3)]
+        matching[count] = float(np.median([seconds for _, seconds in runs]))
+        verdicts = judge(SWAHILI, (d for d in runs[0][0] if d["name"] in first))
         row(
             f"{count:,}",
             f"{compiling:.1f} s",
             f"{editing:.2f} s",
-            round(len(sound) / SAMPLE_RATE / matching[count]),
-            f"{more:+.0%}",
+            f"{SECONDS / matching[count]:,.0f}",
+            f"{(heard_in + matching[count]) / (heard_in + matching[100]) - 1:+.0%}",
+            f"{sum(verdict.right for verdict in verdicts)} of {len(verdicts)}",
         )
+    return matching
+
+
+def stages() -> None:
+    lattices, seconds, frames = hearing(Language(Resources("sw")))
+    matching = long_lists(lattices, sum(seconds.values()))
     seconds["Matching 1,000 names"] = matching[1000]
     heading(list(seconds))
     row(*(f"{part / sum(seconds.values()):.0%}" for part in seconds.values()))
-    rate = (
-        OPERATIONS
-        * sum(len(window.sound) for window in windows)
-        / FRAME_SAMPLES
-        / seconds["Encoder"]
-    )
+    rate = OPERATIONS * frames / seconds["Encoder"]
     print(
         f"\nThe encoder runs at {rate / 1e9:.0f} G operations a second, of the "
         f"{matrix_rate() / 1e9:.0f} G that one large int8 product reaches."
@@ -164,21 +162,18 @@ def starting(lab: Lab) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, Lab(Path(scratch)) as lab:
-        scan(FILES[-1:], 152, 2, lab.folder)  # warms the caches
-        heading(("Names", "Cores", "Sound", "Times real time", "Peak memory"))
-        for files, names, cores in (
-            (FILES, 152, 1),
-            (FILES, 1000, 1),
-            (FILES, 1000, 2),
-            (FILES[-1:], 1000, 2),
-        ):
-            speed, memory = scan(files, names, cores, lab.folder)
+        scan(FILES[-1:], listed(), "sw", cores=CORES)  # warms the caches
+        heading(("Names", "Sound", "One core", "Two cores", "Ratio", "Peak memory"))
+        for files, count in ((FILES, 152), (FILES, 1000), (FILES * 4, 1000), (FILES[-1:], 1000)):
+            length = sum(duration(file) or 0 for file in files)
+            one, two = (scan(files, many_names(count), "sw", cores=CORES[:n]) for n in (1, 2))
             row(
-                f"{names:,}",
-                cores,
-                f"{sum(map(duration, files)) / 60:.0f} min",
-                round(speed),
-                f"{memory:.0f} MB",
+                f"{count:,}",
+                f"{length / 60:.0f} min",
+                round(length / one.seconds),
+                round(length / two.seconds),
+                f"{one.seconds / two.seconds:.2f}",
+                f"{two.megabytes:.0f} MB",
             )
         starting(lab)
     stages()

@@ -14,8 +14,10 @@ from benchmarks.common import (
     SWAHILI,
     UNSEEN_MUSIC,
     UNSEEN_NOISE,
+    decode,
     detect,
     heading,
+    judge,
     listed,
     recordings,
     row,
@@ -24,7 +26,6 @@ from benchmarks.common import (
 from monitor.evaluation import metrics
 from monitor.evaluation.sets import read_folder
 from monitor.lattice.record import TIERS
-from monitor.matching import scanning
 from monitor.matching.beams import EVERYTHING
 from monitor.matching.language import Language, Resources
 from monitor.watchlist.entry import Entry
@@ -40,15 +41,8 @@ METHODS = {
 
 def bootstrap(found: list[dict[str, Any]]) -> np.ndarray:
     """`(DRAWS, 2)` MAP and max-F over names drawn with replacement, the same draws each time."""
-    reference, names = read_folder(SWAHILI).reference, listed()
-    claims = [
-        metrics.Claim(*(d[k] for k in ("name", "source", "start", "end", "score", "alert")))
-        for d in found
-    ]
-    verdicts, said = (
-        metrics.judge(claims, reference),
-        Counter(mention.name for mention in reference),
-    )
+    verdicts, names = judge(SWAHILI, found), listed()
+    said = Counter(mention.name for mention in read_folder(SWAHILI).reference)
     precisions = metrics.average_precisions(verdicts, said)
     precision, mentions = (
         np.array([table.get(name, 0) for name in names]) for table in (precisions, said)
@@ -90,10 +84,7 @@ def main() -> None:
     sounds, draws = recordings(SWAHILI), []
 
     def measure(language: Language, methods: dict[str, tuple[tuple[str, ...], str | None]]) -> None:
-        lattices = {
-            name: list(scanning.lattices([sound], language.decoder))
-            for name, sound in sounds.items()
-        }
+        lattices = decode(sounds, language)
         terms = language.terms([Entry(name) for name in listed()])
         for label, method in methods.items():
             found = detect(lattices, language.matcher(terms, language.method(*method), EVERYTHING))

@@ -91,7 +91,8 @@ class Coordinator:
     def _start_workers(self) -> Workers:
         config = self.setup.config
         if config.cluster is None:
-            return Worker(config.decoding.threads or cores(), self._heard, self.languages)
+            # The spare thread works while another waits for the GIL, or for an alert to be stored.
+            return Worker(config.decoding.threads or cores() + 1, self._heard, self.languages)
         from monitor.daemon.cluster import Cluster
 
         return Cluster(config.cluster, config.decoding.threads or 1, self._heard, self.languages)

@@ -26,7 +26,7 @@ from monitor.store.directory import DataDirectory
 _COMMIT_EVERY: Seconds = 0.25
 _MOST_QUEUED = 20_000
 _TICK: Seconds = 1.0
-_EXPIRE_EVERY, _SCRUB_EVERY = 5, 300
+_EXPIRE_EVERY, _TRIM_EVERY, _SCRUB_EVERY = 5, 60, 300
 _COMPLAIN_EVERY: Seconds = 60.0
 # A clip is kept with whatever sound there is once its stream has been quiet this long.
 _CLIP_PATIENCE: Seconds = 60.0
@@ -136,6 +136,7 @@ class Keeper:
                 self._keep_clips()
             if tick % _EXPIRE_EVERY == 0:
                 self._expire()
+            if tick % _TRIM_EVERY == 0:
                 _return_freed_memory()
             sealed = False
             with self._surviving("index"):

@@ -1,0 +1,1 @@
+"""Namedrop beside the alternatives. These need the `peers` extra."""

@@ -1,0 +1,99 @@
+"""Every system on the same audio, each held to one core, with two of them running at a time.
+
+Times include starting the program and reading the files.
+"""
+
+import queue
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from benchmarks.common import (
+    CORES,
+    SPEECH,
+    SWAHILI,
+    Run,
+    heading,
+    listed,
+    many_names,
+    row,
+    run,
+    scan,
+    score,
+)
+from benchmarks.peers.whisper import converted
+from monitor.audio.files import duration
+
+ENGLISH = SPEECH / "eval" / "en-read"
+SIZES = ("small", "base", "tiny")
+OURS = "Namedrop, alerts only, 1,000 names"
+Job = Callable[..., Run]
+
+
+def peer(module: str, *arguments: object) -> Job:
+    return partial(run, [sys.executable, "-m", f"benchmarks.peers.{module}", *arguments])
+
+
+def systems(folder: Path, language: str) -> dict[str, Job]:
+    """Namedrop comes after the slowest, so that it too runs while the other core is busy."""
+    files = sorted(folder.glob("*.opus"))
+    small, *others = (
+        (f"faster-whisper {size}", peer("whisper", size, "careful", folder, language))
+        for size in SIZES
+    )
+    jobs = dict(
+        [small, ("Namedrop, `--all`", partial(scan, files, listed(folder), language, "--all"))]
+    )
+    if language == "en":
+        jobs["PocketSphinx"] = peer("sphinx", folder)
+    else:
+        jobs[OURS] = partial(scan, files, many_names(1000), language)
+        jobs["faster-whisper small, batched"] = peer(
+            "whisper", "small", "batched", folder, language
+        )
+    return jobs | dict(others)
+
+
+def report(folder: Path, results: dict[str, Run]) -> None:
+    """Names that only fill out a list are not scored."""
+    length, names = sum(duration(f) or 0 for f in folder.glob("*.opus")), set(listed(folder))
+    heading((folder.name, "Times real time", "MAP", "max-F", "Peak memory"))
+    for label, result in sorted(results.items(), key=lambda item: item[1].seconds):
+        figures = score(folder, (d for d in result.detections if d["name"] in names))
+        speed, memory = f"{length / result.seconds:.1f}", f"{result.megabytes:.0f} MB"
+        row(label, speed, figures["map"], figures["max_f"], memory)
+    for label in (label for label in results if OURS in results and "small" in label):
+        print(f"{OURS}: {results[label].seconds / results[OURS].seconds:.0f} times {label}.")
+
+
+def main() -> None:
+    sets, free = {SWAHILI: "sw", ENGLISH: "en"}, queue.SimpleQueue()
+    for size in SIZES:
+        converted(size)
+    for folder, language in sets.items():  # warms the caches
+        scan(sorted(folder.glob("*.opus"))[-1:], listed(folder), language, cores=CORES)
+    for core in CORES[:2]:
+        free.put(core)
+
+    def on_a_free_core(job: Job) -> Run:
+        core = free.get()
+        try:
+            return job(cores=[core])
+        finally:
+            free.put(core)
+
+    with ThreadPoolExecutor(free.qsize()) as pool:
+        started = {
+            folder: {
+                k: pool.submit(on_a_free_core, job) for k, job in systems(folder, code).items()
+            }
+            for folder, code in sets.items()
+        }
+        for folder, jobs in started.items():
+            report(folder, {label: job.result() for label, job in jobs.items()})
+
+
+if __name__ == "__main__":
+    main()
