@@ -7,10 +7,12 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import psutil
 from babel import Locale
 
 from monitor.audio.files import read_whole
@@ -83,6 +85,7 @@ def judge(folder: Path, detections: Iterable[dict[str, Any]]) -> list[metrics.Ve
 class Run(NamedTuple):
     detections: list[dict[str, Any]]
     seconds: float
+    cpu_seconds: float
     megabytes: float
 
 
@@ -91,11 +94,21 @@ def run(command: Sequence[object], cores: Sequence[int]) -> Run:
     chosen = ",".join(map(str, cores))
     with tempfile.TemporaryFile() as output, tempfile.NamedTemporaryFile("r") as usage:
         # A child's peak memory starts from its parent's, so a small process stands between.
-        measured = ["time", "-f", "%e %M", "-o", usage.name, "taskset", "-c", chosen, *command]
+        measured = [
+            "time",
+            "-f",
+            "%e %U %S %M",
+            "-o",
+            usage.name,
+            "taskset",
+            "-c",
+            chosen,
+            *command,
+        ]
         subprocess.run(list(map(str, measured)), stdout=output, check=True)
         output.seek(0)
-        seconds, kilobytes = map(float, usage.read().split())
-        return Run(list(map(json.loads, output)), seconds, kilobytes * 1024 / 1e6)
+        seconds, user, system, kilobytes = map(float, usage.read().split())
+        return Run(list(map(json.loads, output)), seconds, user + system, kilobytes * 1024 / 1e6)
 
 
 def scan(
@@ -126,6 +139,16 @@ def score(folder: Path, detections: Iterable[dict[str, Any]]) -> dict[str, float
         return json.loads(
             subprocess.check_output([sys.executable, SPEECH.parent / "score.py", folder, file.name])
         )
+
+
+@contextmanager
+def noting_theft() -> Iterator[None]:
+    """A virtual machine's host may give its cores to others, which spoils any timing."""
+    before = psutil.cpu_times()
+    yield
+    after = psutil.cpu_times()
+    share = (after.steal - before.steal) / (sum(after) - sum(before))
+    print(f"The host took back {share:.0%} of the cores' time.", flush=True)
 
 
 def row(*cells: object) -> None:

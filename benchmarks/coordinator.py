@@ -22,7 +22,7 @@ import numpy as np
 import psutil
 import structlog
 
-from benchmarks.common import SWAHILI, heading, listed, recordings, row
+from benchmarks.common import SWAHILI, heading, listed, noting_theft, recordings, row
 from monitor.audio.feed import Piece
 from monitor.clock import FRAME_RATE, SAMPLE_RATE, Seconds
 from monitor.daemon.coordinator import Coordinator, coordinating
@@ -139,6 +139,7 @@ async def measure(count: int, turns: list[Heard], lab: Lab) -> None:
             )
 
 
+@noting_theft()
 def main(*counts: int) -> None:
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())
     turns = recorded_turns()

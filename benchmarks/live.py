@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.common import SWAHILI, heading, many_names, recordings, row
+from benchmarks.common import SWAHILI, heading, many_names, noting_theft, recordings, row
 from tests.support.lab import Lab
 from tests.support.product import stream
 from tests.support.radio import Caller
@@ -92,6 +92,7 @@ def measure(count: int, data: bytes) -> None:
         daemon.lines.clear()
 
 
+@noting_theft()
 def main(*counts: int) -> None:
     sound = np.concatenate(list(recordings(SWAHILI).values()))
     data = mp3(sound, 44_100, "-ac", 2, "-compression_level", 9)

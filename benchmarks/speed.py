@@ -12,7 +12,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from benchmarks.common import CORES, SWAHILI, detect, heading, judge, listed, many_names, row, scan
+from benchmarks.common import (
+    CORES,
+    SWAHILI,
+    detect,
+    heading,
+    judge,
+    listed,
+    many_names,
+    noting_theft,
+    row,
+    scan,
+)
 from monitor.acoustic.graph import Graph
 from monitor.acoustic.mel import log_mel
 from monitor.acoustic.runtime import open_session
@@ -160,6 +171,7 @@ def starting(lab: Lab) -> None:
     daemon.lines.clear()
 
 
+@noting_theft()
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, Lab(Path(scratch)) as lab:
         scan(FILES[-1:], listed(), "sw", cores=CORES)  # warms the caches

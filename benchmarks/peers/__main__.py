@@ -1,6 +1,6 @@
 """Every system on the same audio, each held to one core, with two of them running at a time.
 
-Times include starting the program and reading the files.
+Speed is by CPU time, and includes starting the program and reading the files.
 """
 
 import queue
@@ -60,12 +60,14 @@ def report(folder: Path, results: dict[str, Run]) -> None:
     """Names that only fill out a list are not scored."""
     length, names = sum(duration(f) or 0 for f in folder.glob("*.opus")), set(listed(folder))
     heading((folder.name, "Times real time", "MAP", "max-F", "Peak memory"))
-    for label, result in sorted(results.items(), key=lambda item: item[1].seconds):
+    for label, result in sorted(results.items(), key=lambda item: item[1].cpu_seconds):
         figures = score(folder, (d for d in result.detections if d["name"] in names))
-        speed, memory = f"{length / result.seconds:.1f}", f"{result.megabytes:.0f} MB"
+        speed, memory = f"{length / result.cpu_seconds:.1f}", f"{result.megabytes:.0f} MB"
         row(label, speed, figures["map"], figures["max_f"], memory)
     for label in (label for label in results if OURS in results and "small" in label):
-        print(f"{OURS}: {results[label].seconds / results[OURS].seconds:.0f} times {label}.")
+        print(
+            f"{OURS}: {results[label].cpu_seconds / results[OURS].cpu_seconds:.0f} times {label}."
+        )
 
 
 def main() -> None:
