@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 
+from monitor.audio.decoding import LIVE_BATCH
 from monitor.audio.source import Source
 from monitor.daemon import worker as worker_module
 from monitor.daemon.board import Board
@@ -15,7 +16,7 @@ from monitor.daemon.worker import Worker
 from monitor.matching.language import Resources
 from monitor.publish.metrics import Metrics
 from monitor.watchlist.entry import Entry
-from tests.support.sound import RATE, chatter, save, sentence
+from tests.support.sound import RATE, chatter, mp3, save, sentence
 from tests.support.waiting import wait_for
 
 
@@ -80,6 +81,39 @@ def test_the_lowest_priority_loses_its_oldest_audio_and_every_second_is_counted(
         [rig.seconds] * 3, abs=0.3
     )
     assert "first" in rig.alerted()
+
+
+def test_sound_sent_early_is_not_dropped_when_the_server_reconnects(lab):
+    """The second connection has no lead yet, and the first one's minute is still waiting."""
+    radio, languages, released = lab.radio(), Languages(), threading.Event()
+    language = languages.get(Resources("en"))
+    real = language.decoder
+
+    def decoder(window):
+        released.wait()
+        return real(window)
+
+    def serve(caller):
+        caller.reply(body=mp3(chatter(50 if caller.number == 0 else 4, caller.number)))
+        if caller.number:
+            caller.hold()
+
+    decoder.tiers, language.decoder = real.tiers, decoder
+    worker = Worker(1, lambda _: None, languages)
+    lab.callback(worker.stop, 20)
+    lab.callback(released.set)
+    plan = StreamPlan("a", Source(radio.route("/a", serve)), Resources("en"))
+    worker.apply(Plan((plan,), (Entry("Philadelphia"),), 0.4, 30))
+    wait_for(lambda: worker._channels["a"].feed.received > 52 * RATE)
+    released.set()
+    assert worker.health()[0].dropped == 0
+    wait_for(lambda: worker.health()[0].decoded > 50)
+
+
+def test_readers_gather_more_sound_at_a_time_when_it_must_wait(lab):
+    rig = Rig(lab, dict.fromkeys("abcd", 0), lambda _: time.sleep(0.5), max_delay=30)
+    watch = rig.worker._channels["a"].feed.watch
+    wait_for(lambda: watch.batch > 2 * LIVE_BATCH)
 
 
 def test_a_fault_in_decoding_costs_one_window(lab):

@@ -27,8 +27,8 @@ class Beam:
 
 # Enough for the weak candidates of a precision-recall curve, and enough for nearly every alert.
 EVERYTHING = Beam(token=(7.0, 1.7), match=(0.0, 1.7))
-ALERTS = Beam(token=(6.0, 1.3), match=(-0.5, 1.35), sieve=-6.0)
-# This gives up about one alert in a hundred, for less than half of the work.
+ALERTS = Beam(token=(6.5, 1.3), match=(-0.5, 1.35), sieve=-6.0)
+# This gives up about one alert in a hundred, for a third of the work.
 LONG_LIST = Beam(token=(4.5, 1.2), match=(-0.5, 1.35), sieve=-4.5)
 _LONG = 2000
 # Below this threshold the narrow beams would miss matches that should alert.
