@@ -1,15 +1,31 @@
 """namedrop run"""
 
+import gc
 import os
 import sys
+import threading
 from collections.abc import Coroutine
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
 from monitor.cli import options
 from monitor.errors import NamedropError
+
+if TYPE_CHECKING:
+    from concurrent.futures import ThreadPoolExecutor
+
+_POOL_THREADS = 12
+
+
+def _started_pool() -> "ThreadPoolExecutor":
+    """asyncio's own pool gains threads as chance asks for them, which looks like a leak."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool, together = ThreadPoolExecutor(_POOL_THREADS), threading.Barrier(_POOL_THREADS)
+    list(pool.map(lambda _: together.wait(), range(_POOL_THREADS)))
+    return pool
 
 
 def run_to_exit(work: Coroutine[Any, Any, None]) -> NoReturn:
@@ -21,7 +37,10 @@ def run_to_exit(work: Coroutine[Any, Any, None]) -> NoReturn:
 
     status = 0
     try:
-        asyncio.new_event_loop().run_until_complete(work)
+        loop = asyncio.new_event_loop()
+        loop.set_default_executor(_started_pool())
+        gc.freeze()  # the modules last to the end, so collections need not look through them
+        loop.run_until_complete(work)
     except NamedropError as error:
         print(f"namedrop: {scrub(str(error))}", file=sys.stderr)
         status = 2

@@ -13,7 +13,7 @@ from typing import Any
 import structlog
 
 from monitor.clock import Seconds
-from monitor.daemon import logs
+from monitor.daemon import logs, memory
 from monitor.daemon.config import ClusterConfig
 from monitor.daemon.languages import Languages
 from monitor.daemon.messages import Health, Heard, Plan
@@ -37,6 +37,13 @@ class _Actor:
         self._heard: queue.Queue[Heard] = queue.Queue(_MOST_UNCOLLECTED)
         self._worker = Worker(threads, self._heard.put)
         self._version = 0
+        threading.Thread(target=self._tidy, name="tidier", daemon=True).start()
+
+    @staticmethod
+    def _tidy() -> None:
+        while True:
+            time.sleep(memory.RELEASE_EVERY)
+            memory.release()
 
     def apply(self, plan: Plan, version: int) -> None:
         self._worker.apply(plan)

@@ -3,7 +3,6 @@
 No alert waits for either of them.
 """
 
-import ctypes
 import itertools
 import queue
 import shutil
@@ -15,6 +14,7 @@ from contextlib import contextmanager
 import structlog
 
 from monitor.clock import Seconds
+from monitor.daemon import memory
 from monitor.daemon.config import Config
 from monitor.daemon.messages import Heard
 from monitor.index import factors, shard
@@ -26,18 +26,12 @@ from monitor.store.directory import DataDirectory
 _COMMIT_EVERY: Seconds = 0.25
 _MOST_QUEUED = 20_000
 _TICK: Seconds = 1.0
-_EXPIRE_EVERY, _TRIM_EVERY, _SCRUB_EVERY = 5, 60, 300
+_EXPIRE_EVERY, _SCRUB_EVERY = 5, 300
 _COMPLAIN_EVERY: Seconds = 60.0
 # A clip is kept with whatever sound there is once its stream has been quiet this long.
 _CLIP_PATIENCE: Seconds = 60.0
 
 log = structlog.get_logger()
-
-
-def _return_freed_memory() -> None:
-    """glibc keeps what each thread once needed, so a seal would raise the level for good."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
 
 
 class Keeper:
@@ -136,14 +130,14 @@ class Keeper:
                 self._keep_clips()
             if tick % _EXPIRE_EVERY == 0:
                 self._expire()
-            if tick % _TRIM_EVERY == 0:
-                _return_freed_memory()
+            if tick and tick % round(memory.RELEASE_EVERY / _TICK) == 0:
+                memory.release()
             sealed = False
             with self._surviving("index"):
                 if tick >= sealing_resumes:
                     sealing_resumes = tick + 30  # stands if sealing fails
                     if sealed := self._data.index.seal(self._config().index.shard_span):
-                        _return_freed_memory()
+                        memory.release()
                     sealing_resumes = tick
                 if tick % _SCRUB_EVERY == _SCRUB_EVERY - 1:
                     self._scrub(tick // _SCRUB_EVERY)
