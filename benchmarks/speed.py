@@ -48,9 +48,9 @@ SECONDS = sum(duration(file) or 0 for file in FILES)
 OPERATIONS = 2 * (2 * 240 * 512 + 1536 * 512 + 4 * 12 * 512 * 512)
 
 
-def timed(work: Callable[[], T]) -> tuple[T, float]:
-    began = time.perf_counter()
-    return work(), time.perf_counter() - began
+def timed(work: Callable[[], T], clock: Callable[[], float] = time.process_time) -> tuple[T, float]:
+    began = clock()
+    return work(), clock() - began
 
 
 def matrix_rate() -> float:
@@ -147,18 +147,19 @@ def stages() -> None:
 
 
 def starting(lab: Lab) -> None:
+    waited = partial(timed, clock=time.perf_counter)
     helping = min(
-        timed(lambda: subprocess.run([*COMMAND, "--help"], capture_output=True))[1]
+        waited(lambda: subprocess.run([*COMMAND, "--help"], capture_output=True))[1]
         for _ in range(3)
     )
     daemon = lab.daemon([stream("one", Studio(lab.radio()).url, language="sw")], many_names(1000))
     print(
         f"--help takes {helping:.2f} s. From start to listening, with 1,000 names: "
-        f"{timed(daemon.start)[1]:.1f} s."
+        f"{waited(daemon.start)[1]:.1f} s."
     )
     for names in (many_names(10_000), [*many_names(10_000), "Someone New"]):
         daemon.set_names(names)
-        _, taken = timed(
+        _, taken = waited(
             lambda n=names: wait_for(
                 lambda: (
                     daemon.logged("reloaded") and daemon.logged("reloaded")[-1]["names"] == len(n)

@@ -39,9 +39,9 @@ def peer(module: str, *arguments: object) -> Job:
 def systems(folder: Path, language: str) -> dict[str, Job]:
     """Namedrop comes after the slowest, so that it too runs while the other core is busy."""
     files = sorted(folder.glob("*.opus"))
+    way = "batched" if language == "en" else "careful"
     small, *others = (
-        (f"faster-whisper {size}", peer("whisper", size, "careful", folder, language))
-        for size in SIZES
+        (f"faster-whisper {size}", peer("whisper", size, way, folder, language)) for size in SIZES
     )
     jobs = dict(
         [small, ("Namedrop, `--all`", partial(scan, files, listed(folder), language, "--all"))]

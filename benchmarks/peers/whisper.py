@@ -18,7 +18,7 @@ from monitor.clock import SAMPLE_RATE
 
 # Whisper pads each window to 30 s, so shorter ones are slower. In longer ones it skips more of a
 # language that it hardly knows.
-_FULL_WINDOW, _SWAHILI_WINDOW = 28.0, 20.0
+_FULL_WINDOW, _CAREFUL_WINDOW = 28.0, 20.0
 # There it also repeats itself. No one says more tokens than this.
 _TOKENS_A_SECOND = 10
 _OPTIONS = {"beam_size": 1, "temperature": 0, "no_repeat_ngram_size": 4, "word_timestamps": True}
@@ -37,8 +37,7 @@ def converted(size: str) -> Path:
 
 def careful(model: WhisperModel, recording: Path, language: str) -> Iterator[Word]:
     """The most accurate settings found. It listens again to what it left at a window's end."""
-    window = _SWAHILI_WINDOW if language == "sw" else _FULL_WINDOW
-    for start, sound in sentences(recording, window):
+    for start, sound in sentences(recording, _CAREFUL_WINDOW):
         segments, _ = model.transcribe(
             sound,
             language,

@@ -27,7 +27,7 @@ def _coarse(sound: Samples) -> Samples:
 def _energies(sound: Samples, size: int) -> np.typing.NDArray[np.float64]:
     """Of each run of `size` samples."""
     running = np.concatenate([[0], np.cumsum(sound.astype(float) ** 2)])
-    return running[size:] - running[:-size]
+    return np.asarray(running[size:] - running[:-size])
 
 
 def _locate(block: Samples, past: Samples) -> int | None:
