@@ -37,23 +37,18 @@ def peer(module: str, *arguments: object) -> Job:
 
 
 def systems(folder: Path, language: str) -> dict[str, Job]:
-    """Namedrop comes after the slowest, so that it too runs while the other core is busy."""
-    files = sorted(folder.glob("*.opus"))
-    way = "batched" if language == "en" else "careful"
-    small, *others = (
-        (f"faster-whisper {size}", peer("whisper", size, way, folder, language)) for size in SIZES
-    )
-    jobs = dict(
-        [small, ("Namedrop, `--all`", partial(scan, files, listed(folder), language, "--all"))]
-    )
-    if language == "en":
-        jobs["PocketSphinx"] = peer("sphinx", folder)
-    else:
+    """The slowest comes first, so that all the others run while the other core is busy."""
+    files, jobs = sorted(folder.glob("*.opus")), {}
+    if language == "sw":
+        jobs["faster-whisper small, careful"] = peer("whisper", "small", "careful", folder, "sw")
+    jobs["Namedrop, `--all`"] = partial(scan, files, listed(folder), language, "--all")
+    if language == "sw":
         jobs[OURS] = partial(scan, files, many_names(1000), language)
-        jobs["faster-whisper small, batched"] = peer(
-            "whisper", "small", "batched", folder, language
-        )
-    return jobs | dict(others)
+    else:
+        jobs["PocketSphinx"] = peer("sphinx", folder)
+    for size in SIZES:
+        jobs[f"faster-whisper {size}, batched"] = peer("whisper", size, "batched", folder, language)
+    return jobs
 
 
 def report(folder: Path, results: dict[str, Run]) -> None:
