@@ -23,6 +23,7 @@ from benchmarks.common import (
     row,
     score,
 )
+from monitor.audio.segmenter import FILE_PACE
 from monitor.evaluation import metrics
 from monitor.evaluation.sets import read_folder
 from monitor.lattice.record import TIERS
@@ -84,7 +85,7 @@ def main() -> None:
     sounds, draws = recordings(SWAHILI), []
 
     def measure(language: Language, methods: dict[str, tuple[tuple[str, ...], str | None]]) -> None:
-        lattices = decode(sounds, language)
+        lattices = decode(sounds, language, FILE_PACE)
         terms = language.terms([Entry(name) for name in listed()])
         for label, method in methods.items():
             found = detect(lattices, language.matcher(terms, language.method(*method), EVERYTHING))
