@@ -52,7 +52,6 @@ class Converter:
         self._begin()
 
     def _begin(self) -> None:
-        self._used = False
         self._waiting = av.AudioFifo()
         self._resampler = av.AudioResampler("fltp", rate=SAMPLE_RATE, threads=1)
 
@@ -66,14 +65,13 @@ class Converter:
             except ValueError:  # it is not like the frames before it
                 pieces += self.flush()
                 self._waiting.write(frame)
-            self._used = True
         return pieces + self._drain()
 
     def _drain(self) -> list[Samples]:
         return self._convert(self._waiting.read()) if self._waiting.samples else []
 
     def flush(self) -> list[Samples]:
-        if not self._used:
+        if not self._waiting.samples_written:
             return []
         pieces = self._drain() + self._convert(None)
         self._begin()

@@ -122,6 +122,11 @@ class Search:
         self._weights: NDArray[np.float32] = np.zeros((0, len(SYMBOLS)), np.float32)
         self.push(silence(self.end, LEAD, matcher.method.tiers))
 
+    @property
+    def _origin(self) -> int:
+        """The first of the frames that are remembered."""
+        return self.end - len(self._costs)
+
     def push(self, lattice: Lattice) -> list[Candidate]:
         """`lattice` must start where the last one ended."""
         matcher = self.matcher
@@ -154,13 +159,13 @@ class Search:
         return self.push(silence(self.end, 2 * HOLD, self.matcher.method.tiers))
 
     def _promise(self, matches: NDArray[np.int64], costs: Floats) -> Floats:
-        matcher, origin = self.matcher, self.end - len(self._costs)
+        matcher, origin = self.matcher, self._origin
         tables = (matcher.scoring, matcher.arcs_by_unit, matcher.network.paths)
         return promise(*tables, self._frames, origin, matches, costs)
 
     def _examine(self, term: int, start: int, end: int) -> _Look:
         matcher, known = self.matcher, end + HOLD
-        origin = self.end - len(self._costs)
+        origin = self._origin
         span = slice(max(start - LEAD, known - MEMORY, origin) - origin, known + 1 - origin)
         fitted = examine(
             matcher.scoring, matcher.network.paths, term, self._frames[span], self._quiet[span]
@@ -175,7 +180,7 @@ class Search:
             evidence[RIVAL] = rival_weight(
                 matcher.lexicon, banned, weights, first, last, matcher.room()
             )
-        costs, origin = self._costs[span][first : last + 1].copy(), self.end - len(self._costs)
+        costs, origin = self._costs[span][first : last + 1].copy(), self._origin
         start, end = origin + span.start + first, origin + span.start + last + 1
         known = origin + span.stop - 1
         return Candidate(term, path, start, end, known, evidence, shares, heard, costs)

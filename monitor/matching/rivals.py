@@ -15,7 +15,6 @@ _LANGUAGE_WEIGHT = 0.45
 # Tokens this many nats behind the best are dropped.
 _BEAM = 6.215
 _NOTHING, _NEVER = -69.0, -1e9
-LONGEST_WORD = 40
 
 
 class Lexicon(NamedTuple):

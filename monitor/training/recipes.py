@@ -15,7 +15,6 @@ from monitor.clock import FRAME_SAMPLES, SAMPLE_RATE, Samples
 from monitor.errors import NamedropError
 from monitor.lattice.decoder import Decoder
 from monitor.lattice.record import Costs
-from monitor.matching.rivals import LONGEST_WORD
 from monitor.phones import trigram
 from monitor.phones.confusions import Indices
 from monitor.phones.inventory import BOUNDARY, SYMBOLS, Phones
@@ -32,6 +31,7 @@ Stage = Callable[[str, int], Callable[[int], None]]
 """Starts a named stage of so many steps, and returns what advances it."""
 
 FEWEST_CLIPS = 10
+_LONGEST_WORD = 40
 _UNIVERSAL_TAKES = 5
 _UNIVERSAL_SCHEDULE = Schedule(epochs=20, rate=3e-3)
 # A pack's takes and passes shrink as its speech grows, to about these many frames in all.
@@ -94,7 +94,7 @@ def split(utterances: Sequence[Utterance], share: float) -> tuple[list[int], lis
 
 def _common_words(sentences: Sequence[Phones]) -> tuple[Phones, ...]:
     counts = Counter(word for s in sentences for word in bytes(s).split(bytes([BOUNDARY])))
-    fitting = (word for word, _ in counts.most_common() if 0 < len(word) <= LONGEST_WORD)
+    fitting = (word for word, _ in counts.most_common() if 0 < len(word) <= _LONGEST_WORD)
     return tuple(tuple(word) for word in fitting)[:_COMMON_WORDS]
 
 
