@@ -93,7 +93,7 @@ def by_example(lattices: Lattices, swahili: Language) -> None:
         names.append(name)
         with suppress(NamedropError):  # the mentions of a refused example count as missed
             heard = examples.from_sound(sound, swahili.decoder, name)
-            terms.append(Term(Entry(name), name, (heard,)))
+            terms.append(Term(Entry(name), name, heard))
     report_some(
         "One spoken example of each name",
         names,

@@ -108,10 +108,10 @@ class Language:
         provider = self.resources.provider
         return Decoder(shared_encoder(provider), universal().head, target, provider)
 
-    def _hear(self, path: Path, _modified: int) -> Pronunciation:
+    def _hear(self, path: Path, _modified: int) -> tuple[Pronunciation, ...]:
         return examples.from_sound(examples.read_example(path), self.decoder, str(path))
 
-    def _example(self, path: Path) -> Pronunciation:
+    def _example(self, path: Path) -> tuple[Pronunciation, ...]:
         return self._heard(path, path.stat().st_mtime_ns if path.exists() else 0)
 
     def method(self, tiers: tuple[str, ...] | None = None, algorithm: str | None = None) -> Method:

@@ -46,7 +46,7 @@ def sounds(
 
     def terms(language: Language) -> list[Term]:
         heard = (examples.from_sound(sound, language.decoder, label, span) for sound in recordings)
-        return [Term(entry, label, tuple(heard))]
+        return [Term(entry, label, tuple(way for ways in heard for way in ways))]
 
     return terms
 

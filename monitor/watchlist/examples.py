@@ -1,16 +1,17 @@
 """A pronunciation from a recording of the name, by way of its lattice."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from monitor.audio.files import read_pieces
 from monitor.audio.segmenter import Segmenter
-from monitor.clock import SAMPLE_RATE, Samples, Seconds, frames_in
+from monitor.clock import FRAME_SAMPLES, SAMPLE_RATE, Samples, Seconds, frames_in
 from monitor.errors import NamedropError
 from monitor.lattice.decoder import Decoder
 from monitor.lattice.record import Costs, posteriors
-from monitor.phones.inventory import BLANK, BOUNDARY, FIRST_PHONE
+from monitor.phones.inventory import BLANK, BOUNDARY, FIRST_PHONE, Phones, without_boundaries
 from monitor.watchlist.entry import Pronunciation
 
 LONGEST_SECONDS = 6
@@ -25,6 +26,11 @@ _SHARING = 0.5
 # A cut edge is heard as a consonant. Fading it in and out removes a quarter of an example's phone
 # errors on development speech.
 _FADE, _PADDING = round(0.08 * SAMPLE_RATE), round(0.1 * SAMPLE_RATE)
+# Of that padding, these frames hold none of the name's phones.
+_QUIET_FRAMES = 3
+# A name cut from running speech often has a sound of the word before or after it. Leaving out an
+# edge costs this many nats, and must leave this many phones.
+_TRIM_PENALTY, _FEWEST_TRIMMED = 1.5, 4
 
 
 def from_lattice(costs: Costs) -> Pronunciation:
@@ -56,18 +62,54 @@ def _with_soft_edges(sound: Samples) -> Samples:
     return np.pad(sound * np.minimum(from_edge / _FADE, 1), _PADDING).astype(np.float32)
 
 
+def _decoded(sound: Samples, decoder: Decoder) -> Costs:
+    segmenter = Segmenter()
+    windows = segmenter.push(sound) + segmenter.flush()
+    return np.concatenate([decoder(window).costs for window in windows])
+
+
+def _hearings(
+    sound: Samples, decoder: Decoder, span: tuple[Seconds, Seconds] | None
+) -> list[Costs]:
+    """A short sound alone is sometimes not taken for speech, so it is also heard among repeats."""
+    if span:
+        return [_decoded(sound, decoder)[max(frames_in(span[0]), 0) : frames_in(span[1])]]
+    alone = _with_soft_edges(sound)
+    alone = np.pad(alone, (0, -len(alone) % FRAME_SAMPLES))
+    frames = len(alone) // FRAME_SAMPLES
+    middle = slice(frames + _QUIET_FRAMES, 2 * frames - _QUIET_FRAMES)
+    return [_decoded(alone, decoder), _decoded(np.tile(alone, 3), decoder)[middle]]
+
+
+def _trimmed(whole: Pronunciation, front: int, back: int) -> Pronunciation:
+    """Without that many phones at each end."""
+    kept = [n for n, phone in enumerate(whole.phones) if phone != BOUNDARY]
+    span = slice(kept[front], kept[-1 - back] + 1)
+    penalty = _TRIM_PENALTY * (front + back)
+    return replace(whole, phones=whole.phones[span], choices=whole.choices[span], penalty=penalty)
+
+
 def from_sound(
     sound: Samples, decoder: Decoder, label: str, span: tuple[Seconds, Seconds] | None = None
-) -> Pronunciation:
-    """With a `span`, the name is only that part, and is decoded with the rest as its context."""
-    segmenter = Segmenter()
-    windows = segmenter.push(sound if span else _with_soft_edges(sound)) + segmenter.flush()
-    costs = np.concatenate([decoder(window).costs for window in windows])
-    part = costs[max(frames_in(span[0]), 0) : frames_in(span[1])] if span else costs
-    pronunciation = from_lattice(part if len(part) else costs[:1])
-    if len(pronunciation.phones) < _FEWEST_PHONES:
+) -> tuple[Pronunciation, ...]:
+    """The ways to read a recording: as it is heard, and then without the phones at its edges.
+
+    With a `span`, the name is only that part, and is decoded with the rest as its context.
+    """
+    heard = (from_lattice(costs) for costs in _hearings(sound, decoder, span) if len(costs))
+    wholes = [way for way in heard if len(way.phones) >= _FEWEST_PHONES]
+    if not wholes:
         raise NamedropError(f"No name can be heard in {label}. Record the name alone, clearly.")
-    return pronunciation
+    parts = [
+        _trimmed(whole, front, back)
+        for front, back in ((1, 0), (0, 1), (1, 1))
+        for whole in wholes
+        if len(without_boundaries(whole.phones)) - front - back >= _FEWEST_TRIMMED
+    ]
+    distinct: dict[Phones, Pronunciation] = {}
+    for way in (*wholes, *parts):
+        distinct.setdefault(way.phones, way)
+    return tuple(distinct.values())
 
 
 def read_example(path: Path) -> Samples:

@@ -26,7 +26,7 @@ MOST_PHONES = 120
 _DIGITS = re.compile(r"\d")
 
 Translate = Callable[[str], Sequence[str]]
-Exemplify = Callable[[Path], Pronunciation]
+Exemplify = Callable[[Path], Sequence[Pronunciation]]
 _Spelling = tuple[str, str | None]
 """A text, and the language that it comes from if that is known."""
 _Spoken = dict[_Spelling, tuple[Pronunciation, ...]]
@@ -101,7 +101,8 @@ class Pronouncer:
         if not (entry.examples and self._exemplify):
             return []
         owner = written[0].entry if written else entry  # an entry's terms share one object
-        return [Term(owner, entry.name, tuple(map(self._exemplify, entry.examples)))]
+        ways = (way for path in entry.examples for way in self._exemplify(path))
+        return [Term(owner, entry.name, tuple(ways))]
 
     def _spellings(self, entry: Entry) -> list[_Spelling]:
         """The name's and aliases' forms, and their translations; then respellings and `not`
