@@ -31,6 +31,7 @@ if "NAMEDROP_SPEECH" not in os.environ:
 SPEECH = Path(os.environ["NAMEDROP_SPEECH"]).absolute()
 SWAHILI = SPEECH / "eval" / "sw-news"
 CORES = sorted(os.sched_getaffinity(0))
+FIRST_RELEASE = "86a8a12"
 SETS = {"sw-news": "sw", "es-read": "es", "en-read": "en"}
 # Left out of all training, for measuring.
 UNSEEN_MUSIC, UNSEEN_NOISE = SPEECH / "train/music/vibe-ace.opus", SPEECH / "train/noise/boat.opus"

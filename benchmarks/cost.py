@@ -10,7 +10,18 @@ import tempfile
 from collections import defaultdict
 from pathlib import Path
 
-from benchmarks.common import CORES, SPEECH, SWAHILI, Run, heading, listed, row, run, scan
+from benchmarks.common import (
+    CORES,
+    FIRST_RELEASE,
+    SPEECH,
+    SWAHILI,
+    Run,
+    heading,
+    listed,
+    row,
+    run,
+    scan,
+)
 from benchmarks.peers.whisper import converted
 from monitor.audio.files import duration
 from monitor.evaluation.sets import read_folder
@@ -19,7 +30,6 @@ from monitor.words.text import words_in
 from tests.support.product import COMMAND
 from tests.support.sound import BULLETIN
 
-FIRST_RELEASE = "86a8a12"
 CORE = CORES[-1:]
 
 

@@ -17,8 +17,7 @@ import numpy as np
 
 import monitor
 from benchmarks import common
-from benchmarks.common import CORES, SPEECH, SWAHILI
-from benchmarks.cost import FIRST_RELEASE
+from benchmarks.common import CORES, FIRST_RELEASE, SPEECH, SWAHILI
 from monitor.acoustic.pack import load_pack
 from monitor.audio.opus import to_wav
 from monitor.lattice.decoder import Decoder
