@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from monitor.clock import SAMPLE_RATE
 from monitor.evaluation.sets import read_folder
 from monitor.store.backup import back_up
 from tests.support.lab import Lab
+from tests.support.mqtt import Subscriber
 from tests.support.product import Daemon, stream
 from tests.support.radio import Caller
 from tests.support.sound import encode
@@ -77,6 +79,20 @@ def watch(daemon: Daemon, total: float, disturb: Callable[[int], None]) -> list[
         if len(levels) % 5 == 1:
             disturb(len(levels))
     return levels
+
+
+def drain(daemon: Daemon, heard: Subscriber) -> None:
+    """Waits for the last sound to be decoded, and for its alerts to reach the subscriber."""
+
+    def arrived() -> bool:
+        distinct = {message.payload for message in heard.on("detections")}
+        return len(distinct) >= daemon.metric("detections_total")
+
+    wait_for(
+        lambda: all(s["state"] != "live" and not s["delay"] for s in daemon.get("/api/streams"))
+    )
+    with suppress(AssertionError):  # a shortfall is a result, which is printed with the others
+        wait_for(arrived)
 
 
 def slip(alerts: Sequence[dict[str, Any]], first: int, length: float) -> float:
@@ -141,8 +157,7 @@ def main(hours: int = 100) -> None:
             broker.start()
 
         _, _, first, *later = watch(daemon, STREAMS * connections * (SECONDS - 0.2), disturb)
-        wait_for(lambda: all(s["state"] != "live" for s in daemon.get("/api/streams")))
-        wait_for(lambda: daemon.get("/api/status")["outbox_pending"] == 0)
+        drain(daemon, heard)
         received = {detection["id"]: detection for detection in heard.detections()}
         lowest, highest = min(later) / first - 1, max(later) / first - 1
         print(
