@@ -10,7 +10,7 @@ import numpy as np
 from av.container import InputContainer
 
 from monitor.audio.downmix import Converter
-from monitor.audio.timeline import Timeline
+from monitor.audio.timeline import BROADCAST_FORMATS, Timeline
 from monitor.audio.tracks import Selection, rank_tracks
 from monitor.clock import SAMPLE_RATE, Samples, Seconds
 from monitor.errors import AudioError
@@ -123,7 +123,7 @@ def decode(
         raise AudioError(
             f"it has no channel {channel}; its {tracks[0].channels} are numbered from 0"
         )
-    converter, broadcast = Converter(channel), container.format.name == "mpegts"
+    converter, broadcast = Converter(channel), container.format.name in BROADCAST_FORMATS
     if timeline.expected is None and container.streams.video and container.start_time is not None:
         timeline.expected = container.start_time / av.time_base
 

@@ -124,7 +124,7 @@ class Feed:
             self.reconnects += 1
 
     def _listen(self) -> None:
-        connected, first = None, self.received
+        connected, paused, first = None, None, self.received
         with closing(cast(Any, open_source(self.source, self.watch))) as pieces:
             for piece in pieces:
                 if self.watch.cancelled.is_set():
@@ -139,7 +139,10 @@ class Feed:
                         may_repeat=repeats and waited < _LONGEST_REPLAYED_OUTAGE
                     )
                 elif self.watch.unbuffered and waited > UNBUFFERED_GAP:
-                    self._resumed = now
+                    paused = now
+                # The first sound after a pause may be what the demuxer held from before it.
+                if paused and now - paused < UNBUFFERED_GAP and not self.watch.timeline.trusted:
+                    self._resumed, paused = paused, None
                 self._arrived, self._state = now, ("live", "")
                 self.lead = (self.received - first) / SAMPLE_RATE - (now - connected)
                 date, self.watch.date, new = self.watch.date, None, self._replays.push(piece)

@@ -15,7 +15,8 @@ from monitor.clock import Seconds
 from monitor.errors import AudioError
 
 HTTP_SCHEMES = ("http", "https")
-# Nothing on these is sent twice or held back, so a pause in arrival is a gap in the sound.
+# Nothing on these is sent twice, so a pause in arrival is a gap in the sound, unless timestamps say
+# otherwise.
 UNBUFFERED_SCHEMES = ("udp", "rtp", "srt", "device")
 UNBUFFERED_GAP: Seconds = 1.0
 # After this many undecodable packets in a row (about 5 s) the codec has probably changed.
@@ -98,15 +99,17 @@ class Watchdog:
         """What identifies the last recording that was played to its end."""
         self.date: Seconds | None = None
         """When the source says that its next sound was made, as Unix time."""
+        self.timeline = Timeline()
+        """That of the present connection."""
         self._fed = time.monotonic()
 
     def reading(self, source: Source) -> Reading:
         def fills() -> bool:
             return not self.unbuffered or time.monotonic() - self._fed <= UNBUFFERED_GAP
 
-        timeline = Timeline(fills)
+        self.timeline = Timeline(fills)
         return Reading(
-            source.selection, lambda: self.batch, self.check, timeline, _MOST_BAD_PACKETS
+            source.selection, lambda: self.batch, self.check, self.timeline, _MOST_BAD_PACKETS
         )
 
     def refuse_again(self, identity: object, source: Source) -> None:
@@ -114,7 +117,7 @@ class Watchdog:
             raise Replayed("it is a recording, and has been heard to its end")
 
     def begin(self) -> None:
-        self.patience = self._usual_patience
+        self.patience, self.timeline = self._usual_patience, Timeline()
         self.feed()
 
     def feed(self) -> None:

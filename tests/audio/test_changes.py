@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from monitor.audio.feed import Feed
 from monitor.audio.files import PartlyHeard, read_pieces
 from monitor.audio.opening import open_source
 from monitor.audio.source import Source, Stalled, Watchdog
@@ -36,8 +37,8 @@ def test_a_file_is_heard_to_its_end_at_a_players_times(tmp_path, kind):
     assert_in_place(np.concatenate(list(read_pieces(path, Selection(language="en")))))
 
 
-def received(datagrams, scheme="udp", seconds=31, **settings):
-    """They are sent faster than real time, once the port is open."""
+def sending(datagrams):
+    """They are sent faster than real time, once the port is open. A number is a pause."""
     port = free_port()
 
     def send():
@@ -45,6 +46,9 @@ def received(datagrams, scheme="udp", seconds=31, **settings):
             wait_for(lambda: f":{port:04X} " in Path("/proc/net/udp").read_text())
             sender.connect(("127.0.0.1", port))
             for datagram in datagrams:
+                if isinstance(datagram, float):
+                    time.sleep(datagram)
+                    continue
                 try:
                     sender.send(datagram)
                 except ConnectionRefusedError:
@@ -52,7 +56,11 @@ def received(datagrams, scheme="udp", seconds=31, **settings):
                 time.sleep(0.002)
 
     threading.Thread(target=send, daemon=True).start()
-    watch, pieces = Watchdog(settings.pop("patience", 20)), []
+    return port
+
+
+def received(datagrams, scheme="udp", seconds=31, **settings):
+    port, watch, pieces = sending(datagrams), Watchdog(settings.pop("patience", 20)), []
     with closing(open_source(Source(f"{scheme}://127.0.0.1:{port}", **settings), watch)) as sound:
         for piece in sound:
             watch.feed()
@@ -70,6 +78,24 @@ def cut(data, size=1316):
 @pytest.mark.parametrize("kind", TRANSPORT_STREAMS)
 def test_a_transport_stream_is_followed_over_udp(tmp_path, kind):
     assert_in_place(received(cut(TRANSPORT_STREAMS[kind](tmp_path)), language="en"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lost", [0, 2])
+def test_timestamps_and_not_a_pause_in_arrival_say_how_much_was_lost(lost):
+    datagrams, sound = cut(broadcasts.plain()), np.zeros(40 * RATE, np.float32)
+    first, last = (round(len(datagrams) * at * RATE / len(whole(BULLETIN))) for at in (7, 7 + lost))
+
+    def deliver(piece):
+        sound[piece.position : piece.position + len(piece.sound)] = piece.sound
+        if piece.position > 30.5 * RATE:
+            feed.watch.cancelled.set()
+
+    port = sending([*datagrams[:first], 8.0, *datagrams[last:]])
+    feed = Feed("one", Source(f"udp://127.0.0.1:{port}", stall_after=20), 30, deliver)
+    threading.Thread(target=feed.run, daemon=True).start()
+    wait_for(lambda: feed.watch.cancelled.is_set() or feed.state[0] == "stalled")
+    assert_in_place(sound)
 
 
 @pytest.mark.slow
