@@ -3,25 +3,13 @@
 import json
 from sqlite3 import Connection
 
-from rapidfuzz.distance import Levenshtein
-
 from monitor.clock import Seconds
 from monitor.scoring.detection import Detection
-from monitor.scoring.mistakes import Excerpt
+from monitor.scoring.mistakes import Excerpt, same_recording
 
 _SAME_STREAM: Seconds = 300.0
 # One programme reaches a station's web stream up to this long after another's.
 _SIMULCAST: Seconds = 90.0
-# Two decodings of one sound have phones this alike round the name, given this many to compare.
-_ALIKE, _TELLING = 0.7, 5
-
-
-def same_sound(one: Excerpt, other: Excerpt) -> bool:
-    """A prompt alert has heard little after the name, so only as much as both have is compared."""
-    after = min(len(one.after), len(other.after))
-    around = [(e.before + e.after[:after]).replace(" ", "") for e in (one, other)]
-    telling = min(map(len, around)) >= _TELLING
-    return telling and Levenshtein.normalized_similarity(*around) >= _ALIKE
 
 
 def first_of_repeats(
@@ -41,7 +29,7 @@ def first_of_repeats(
             excerpt
             and its_excerpt
             and abs(its_time - time) <= _SIMULCAST
-            and same_sound(excerpt, Excerpt(*json.loads(its_excerpt)))
+            and same_recording(excerpt, Excerpt(*json.loads(its_excerpt)))
         ):
             return str(first or identity)
     return None

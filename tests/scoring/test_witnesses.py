@@ -2,16 +2,19 @@
 
 import json
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
 
 from monitor.audio.files import read_whole
+from monitor.audio.segmenter import LIVE_WINDOWS
 from monitor.matching.beams import EVERYTHING
 from monitor.scoring import mistakes, scanning
 from monitor.scoring.history import History
 from monitor.scoring.scanning import Scan
 from monitor.scoring.second_look import AFTER, BEFORE, SecondLook, plan_looks
+from monitor.training.effects import at_speed
 from monitor.watchlist.entry import Entry
 from tests.support.lattices import spoken
 from tests.support.product import namedrop, stream
@@ -73,6 +76,21 @@ def test_a_mark_stops_the_same_words_and_not_the_name(english):
         < best(again, detector, "Marabuk").score
     )
     assert best(real, detector, "Marabuk", marked).odds == best(real, detector, "Marabuk").odds
+
+
+def test_a_recording_is_known_again_however_it_falls_in_the_windows(english):
+    detector, rng = detector_for(english, "Philadelphia", beam=EVERYTHING), np.random.default_rng(0)
+
+    def heard(sound, spec):
+        padded = np.pad(sound, (rng.integers(RATE), RATE))
+        hits = scanning.hits(scanning.lattices([padded], english.decoder, 1, spec), detector)
+        return mistakes.excerpt(max(hits, key=lambda hit: hit.odds).candidate)
+
+    played = [heard(sentence("Philadelphia"), spec) for spec in LIVE_WINDOWS * 4]
+    assert len({excerpt.before for excerpt in played}) > 3
+    assert all(mistakes.same_recording(*pair) for pair in permutations(played, 2))
+    slower = heard(at_speed(sentence("Philadelphia"), 0.85), LIVE_WINDOWS[0])
+    assert not any(mistakes.same_recording(slower, excerpt) for excerpt in played)
 
 
 def test_a_recording_marked_wrong_stops_alerting_until_the_mark_is_cleared(lab):
