@@ -29,7 +29,9 @@ class Beam:
 EVERYTHING = Beam(token=(9.0, 1.4), match=(0.0, 1.7))
 # A token earns slack a phone at a time, so it must start with enough for a name whose first two
 # phones are swallowed, as in "United Nations"; the same loss later in the name is easily afforded.
-ALERTS = Beam(token=(9.0, 0.9), match=(-0.3, 1.4), prefilter=-6.5)
+# A long name can be sure with a third of its phones misheard, and the prefilter makes it cheap to
+# let such matches through.
+ALERTS = Beam(token=(9.0, 0.9), match=(-0.3, 1.55), prefilter=-6.5)
 # This gives up some of the weakest candidates, for less work.
 LONG_LIST = Beam(token=(9.0, 0.65), match=(-0.5, 1.35), prefilter=-4.5)
 _LONG = 2000

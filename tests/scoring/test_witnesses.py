@@ -127,6 +127,14 @@ def test_the_default_beam_keeps_the_sure_alerts_that_a_full_search_finds(english
     assert found[True] <= found[False]
 
 
+def test_the_default_beam_keeps_a_long_name_that_short_windows_hear_badly(english):
+    detector = detector_for(english, "Philadelphia")
+    for offset in np.random.default_rng(0).integers(10_000, size=60):
+        sound = np.pad(sentence("Philadelphia"), (offset, RATE))
+        chunks = scanning.lattices([sound], english.decoder, 1, LIVE_WINDOWS[0])
+        assert any(hit.alert for hit in scanning.hits(chunks, detector)), offset
+
+
 def test_near_candidates_share_a_look_and_the_most_doubtful_goes_first(english):
     hit = best(spoken("marabuk"), detector_for(english, "Marabuk"), "Marabuk")
     hits = [
