@@ -42,10 +42,17 @@ def no_progress() -> Progress:
     return Progress(np.zeros(0, TOKEN), np.zeros((0, 4), np.int64), np.zeros(0))
 
 
+@njit(cache=True, nogil=True, inline="always")
+def _copy(source: NDArray[Any], target: NDArray[Any]) -> None:
+    """Assigning to a slice would take seconds longer to compile, for the sake of its errors."""
+    for place in range(len(source)):
+        target[place] = source[place]
+
+
 @njit(cache=True, nogil=True)
 def _grown(array: NDArray[Any], size: int) -> NDArray[Any]:
     bigger = np.empty((size, *array.shape[1:]), array.dtype)
-    bigger[: len(array)] = array
+    _copy(array.ravel(), bigger.ravel())
     return bigger
 
 
@@ -77,7 +84,7 @@ def advance(
     """
     now, after, least = scratch.before, scratch.after, limits.bar.min()
     count, holding, done = len(progress.tokens), len(progress.held), 0
-    now[:count] = progress.tokens
+    _copy(progress.tokens, now)
     held, held_margin = progress.held.copy(), progress.held_margin.copy()
     found, found_margin = np.empty((16, 4), np.int64), np.empty(16)
     for offset in range(len(scores)):
@@ -116,9 +123,11 @@ def advance(
             if frame - held[slot, END] >= HOLD:
                 if done == len(found):
                     found, found_margin = _grown(found, 2 * done), _grown(found_margin, 2 * done)
-                found[done], found_margin[done] = held[slot], held_margin[slot]
+                _copy(held[slot], found[done])
+                found_margin[done] = held_margin[slot]
                 done, holding = done + 1, holding - 1
-                held[slot], held_margin[slot] = held[holding], held_margin[holding]
+                _copy(held[holding], held[slot])
+                held_margin[slot] = held_margin[holding]
     tokens = now[:count].copy()
     for token in tokens:
         token.inside_since -= len(scores)

@@ -18,7 +18,7 @@ _WORD_START, _WORD_END, _LOG_PACE = 0.92, 0.73, 2.75
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _edge(
-    tables: ArcTables, arcs: Scores, units: NDArray[np.int32], frames: Scores, backwards: bool
+    tables: ArcTables, arcs: Scores, units: NDArray[np.int32], frames: Scores, direction: np.int64
 ) -> float:
     """How surely the frames end in a word boundary, with only the blank or `units` after it."""
     passing = np.zeros(len(frames))
@@ -30,7 +30,6 @@ def _edge(
                     weight += frames[frame, column] * arcs[unit, column]
                 passing[frame] = max(passing[frame], weight)
     passing, boundary = passing + mixed(tables, frames, BLANK), mixed(tables, frames, BOUNDARY)
-    direction = -1 if backwards else 1
     return boundary_weight(passing[::direction], boundary[::direction])
 
 
@@ -56,8 +55,8 @@ def prefilter_odds(
             _PRIOR
             + _COST_A_PHONE * costs[number] / phones
             + _LOG_PHONES * np.log(phones)
-            + _WORD_START * _edge(tables, arcs, first, before, False)
-            + _WORD_END * _edge(tables, arcs, last, after, True)
+            + _WORD_START * _edge(tables, arcs, first, before, np.int64(1))
+            + _WORD_END * _edge(tables, arcs, last, after, np.int64(-1))
             + _LOG_PACE * np.log((end - start + 1) / phones)
         )
     return odds

@@ -93,8 +93,9 @@ def _by_tier(
                     table[k, tier, frame] += arc * columns[column, frame]
         if rows[k] <= BOUNDARY:
             longest = LONGEST_PHONE if rows[k] == BLANK else LONGEST_GAP
-            for late in np.flatnonzero(quiet > longest):
-                table[k, :, late] *= OVERDUE
+            for frame in range(len(quiet)):
+                for tier in range(_TIERS if quiet[frame] > longest else 0):
+                    table[k, tier, frame] *= OVERDUE
     return table
 
 
@@ -131,11 +132,13 @@ def _fused(
         if tables.algorithm == WEIGHTED:
             mix[tier] = tables.tier_weights[tier]
         elif tables.algorithm == DYNAMIC:
-            mix[tier] = tables.phone_weights[tier][phones[phones != BOUNDARY]].sum()
+            for phone in phones:
+                mix[tier] += tables.phone_weights[tier, phone] * (phone != BOUNDARY)
     fused = 0.0
-    for view in np.flatnonzero(mix):
-        total = total_weight(weights[view, :, :-1], weights[view, :, -1], repeated)
-        fused += mix[view] * np.log(total + _TINY)
+    for view in range(len(mix)):
+        if mix[view]:
+            total = total_weight(weights[view, :, :-1], weights[view, :, -1], repeated)
+            fused += mix[view] * np.log(total + _TINY)
     return float(fused / mix.sum())
 
 
@@ -216,14 +219,15 @@ def examine(
     numbers = range(paths.of_term[term], paths.of_term[term + 1])
     rows, used = [_rows(tables, paths, path) for path in numbers], np.zeros(len(tables.arcs))
     for its_rows in rows:
-        used[its_rows] = 1
+        for row in its_rows:
+            used[row] = 1
     known = np.flatnonzero(used)  # the pronunciations have most of their rows in common
     table = _by_tier(tables, known, frames, quiet)
     for path in numbers:
         phones = paths.phone[paths.start[path] : paths.start[path + 1]]
         units = paths.unit[paths.start[path] : paths.start[path + 1]]
         its_weights = _weights(tables, rows[path - numbers.start], known, table, len(frames))
-        its_repeats = units == np.roll(units, 1)
+        its_repeats = np.array([units[k] == units[k - 1] for k in range(len(units))])
         match = _fused(tables, phones, its_weights, its_repeats) - paths.penalty[path]
         merit = match + _PHONE_CREDIT * (phones != BOUNDARY).sum()
         if merit > best:
@@ -236,9 +240,11 @@ def examine(
     inner, blanks = np.ascontiguousarray(scores[:, :-1]), scores[:, -1].copy()
     at = peaks(inner, best_path(inner, blanks, repeated, False)[1])
     heard, shares = np.ones(len(units)), np.zeros(_TIERS)
-    for k in np.flatnonzero(units != BOUNDARY):
-        heard[k] = hybrid[at[k], k] + _TINY
-        shares += tables.shares[units[k]] * (weights[:_TIERS, at[k], k] + _TINY)
+    for k in range(len(units)):
+        if units[k] != BOUNDARY:
+            heard[k] = hybrid[at[k], k] + _TINY
+            for tier in range(_TIERS):
+                shares[tier] += tables.shares[units[k], tier] * (weights[tier, at[k], k] + _TINY)
     first, last = at[0], at[-1]
     blank, boundary = mixed(tables, frames, BLANK), mixed(tables, frames, BOUNDARY)
     evidence[PHONES] = (units != BOUNDARY).sum()
