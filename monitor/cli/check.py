@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli import options, output
+from monitor.cli import compiling, options, output
 
 if TYPE_CHECKING:
     from monitor.scoring.advice import Report
@@ -72,7 +72,7 @@ def check(
     skip_bad_rows: options.SkipBadRows = False,
 ) -> None:
     """Show how each name will be listened for, and what is wrong with a list or a configuration."""
-    output.show_compiling()
+    compiling.assist()
     from monitor.audio.source import redact
     from monitor.scoring.advice import reports
     from monitor.scoring.calibration import DEFAULT_THRESHOLD

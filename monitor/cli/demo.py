@@ -68,6 +68,7 @@ def demo(
                 "data_dir": folder,
                 "watchlists": ["names.txt"],
                 "streams": [stream],
+                "second_look": "off",  # so that nothing is downloaded
                 "mqtt": {"embedded": True, "port": 0},
                 "http": {"bind": "127.0.0.1:0"},
             }

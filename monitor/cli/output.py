@@ -1,9 +1,7 @@
 """Results on standard output; notes and progress on standard error."""
 
-import math
 import re
 import sys
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,8 +16,6 @@ if TYPE_CHECKING:
     from monitor.scoring.detection import Detection
     from monitor.scoring.language import Language
 
-_NOTE_EVERY = 5.0
-
 
 def printable(text: str) -> str:
     """Without the control characters by which a name could command the terminal."""
@@ -33,26 +29,6 @@ def note(text: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         note(f"warning: {warning}")
-
-
-def show_compiling() -> None:
-    """On a terminal, says every few seconds that Numba is at work on a first run."""
-    if not sys.stderr.isatty():
-        return
-    from numba.core import event
-
-    class Notes(event.Listener):
-        done, said = 0, -math.inf
-
-        def on_start(self, _: object) -> None:
-            if time.monotonic() - self.said > _NOTE_EVERY:
-                self.said = time.monotonic()
-                note(f"Compiling, which only a first run does. Functions done: {self.done}.")
-
-        def on_end(self, _: object) -> None:
-            self.done += 1
-
-    event.register("numba:compile", Notes())
 
 
 def introduce(language: "Language") -> None:

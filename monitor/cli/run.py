@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from monitor.cli import options, output
+from monitor.cli import compiling, options
 from monitor.errors import NamedropError
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def run_to_exit(work: Coroutine[Any, Any, None]) -> NoReturn:
 
     from monitor.config.secrets import scrub
 
-    output.show_compiling()
+    compiling.assist()
     status = 0
     try:
         loop = asyncio.new_event_loop()

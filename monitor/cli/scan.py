@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import options, output
+from monitor.cli import compiling, options, output
 from monitor.errors import AudioError, NamedropError
 
 
@@ -52,7 +52,7 @@ def scan(
 ) -> None:
     """Find the names of a watchlist in recordings."""
     gc.disable()  # what is made before listening lasts to the end, so collecting only wastes time
-    output.show_compiling()
+    compiling.assist()
     from monitor.audio.files import duration, read_pieces
     from monitor.audio.tracks import Selection
     from monitor.cli.explain import Explainer

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import options, output
+from monitor.cli import compiling, options, output
 from monitor.errors import NamedropError
 
 
@@ -37,7 +37,7 @@ def search(
     form: options.Output = options.Format.table,
 ) -> None:
     """Look back through what was said, whether or not the daemon is running."""
-    output.show_compiling()
+    compiling.assist()
     from dataclasses import replace
 
     from monitor.audio.opus import to_wav

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli import options, output
+from monitor.cli import compiling, options, output
 from monitor.errors import NamedropError
 
 if TYPE_CHECKING:
@@ -156,7 +156,7 @@ def transcribe(
     threads: options.Threads = None,
 ) -> None:
     """Write down what was said in recordings, or on a stream. Expect many wrong words."""
-    output.show_compiling()
+    compiling.assist()
     from monitor.durations import parse_moment
     from monitor.scoring.language import Language, Resources
     from monitor.words.transcript import Transcriber

@@ -4,7 +4,9 @@ import csv
 import io
 import os
 import pty
+import re
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -145,6 +147,15 @@ def test_a_first_run_says_that_it_is_compiling(tmp_path):
         with open(screen) as lines:
             assert any("Compiling" in line for line in lines)
         it.kill()
+
+
+@pytest.mark.slow
+def test_what_a_first_run_compiles_on_another_core_is_what_it_needs(tmp_path):
+    fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-m", "monitor.cli.compiling"], env=fresh, check=True)
+    command = [*COMMAND, "scan", BULLETIN, *OPTIONS]
+    log = subprocess.check_output(command, env=fresh | {"NUMBA_DEBUG_CACHE": "1"}, text=True)
+    assert re.findall(r"data (loaded|saved) .*beam_search\.search", log) == ["loaded"]
 
 
 def test_explain_shows_what_was_heard_at_a_near_miss():
