@@ -18,8 +18,8 @@ Integers = NDArray[np.int32]
 # The state of G_ST ∘ Tr ∘ G_RT is its three machines' states, in this many bits each.
 _BITS = 21
 _MASK = (1 << _BITS) - 1
+# The hash table of a frame's tokens begins with this many slots, and is kept at most half full.
 _SLOTS = 1 << 13
-_MOST_TOKENS = _SLOTS // 2
 _MOST_BRANCHES = 16
 _TOKEN = np.dtype(
     [
@@ -152,7 +152,8 @@ def _offer(
 ) -> tuple[int, bool]:
     """Keeps the cheaper of two tokens in one state. A slot below `base` is from an older frame."""
     grammar, state, unit = key
-    slot = ((grammar * 0x9E3779B1 + state * 0x85EBCA6B + unit * 0xC2B2AE35) >> 13) & (_SLOTS - 1)
+    mask = len(slots) - 1
+    slot = ((grammar * 0x9E3779B1 + state * 0x85EBCA6B + unit * 0xC2B2AE35) >> 13) & mask
     while slots[slot] >= base:
         old = tokens[slots[slot] - base]
         if old["state"] == state and old["grammar"] == grammar and old["unit"] == unit:
@@ -160,8 +161,8 @@ def _offer(
             if better:
                 old["cost"], old["history"] = cost, history
             return count, better
-        slot = (slot + 1) & (_SLOTS - 1)
-    if count == _MOST_TOKENS:
+        slot = (slot + 1) & mask
+    if count == len(slots) // 2:
         return count, False
     slots[slot], new = base + count, tokens[count]
     new["grammar"], new["state"], new["unit"] = grammar, state, unit
@@ -204,15 +205,16 @@ def search(
     `states` and `arcs` are L. Unless it must be of `whole_words`, the path may end inside a word.
     With no path, the cost is infinite.
     """
-    now, after = np.empty(_MOST_TOKENS + 1, _TOKEN), np.empty(_MOST_TOKENS + 1, _TOKEN)
+    now, after = np.empty(_SLOTS // 2 + 1, _TOKEN), np.empty(_SLOTS // 2 + 1, _TOKEN)
     slots, base = np.zeros(_SLOTS, np.int32), 1
     history, written = np.empty((4096, 3), np.int32), 0
     branches, branch_costs = np.empty(_MOST_BRANCHES, np.int64), np.empty(_MOST_BRANCHES)
     live, _ = _offer(now, 0, slots, base, (0, 0, BLANK), 0.0, -1)
     scale = grammars.weight + grammars.rich_weight
-    for frame in range(len(costs)):
+    frame, count = 0, live
+    while frame < len(costs):
+        base += count
         row, count, limit = costs[frame], 0, np.inf
-        base += _MOST_TOKENS
         may_enter = names.first_frame <= frame <= names.last_frame
         # Until a forced name has begun, its tokens are kept however badly they fit.
         spare, must_enter = names.forced and may_enter, names.forced and frame == names.last_frame
@@ -267,8 +269,12 @@ def search(
                             written += 1
         if count == 0:
             return np.inf, history[:0]
+        if count == len(slots) // 2:  # good tokens may have been turned away: again, with more room
+            now, after = np.concatenate((now, now)), np.concatenate((after, after))
+            slots = np.zeros(2 * len(slots), np.int32)
+            continue
         live = _survivors(after, count, pruning, spare and not must_enter)
-        now, after = after, now
+        now, after, frame = after, now, frame + 1
     best, last = np.inf, -1
     for number in range(live):
         token = now[number]

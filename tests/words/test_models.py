@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from monitor.errors import FormatError, NamedropError
 from monitor.lattice.openfst import Machine
 from monitor.phones.inventory import BLANK, BOUNDARY
+from monitor.scoring.language import Language, Resources
 from monitor.training.alignment import learn_dictionary
 from monitor.words import ngram
 from monitor.words.arpa import arpa_ngrams, read_arpa
@@ -123,6 +124,19 @@ def test_the_search_finds_the_shortest_path_that_pywrapfst_does(seed, spelled, l
     assert [shortest(paths), shortest(fst.compose(paths, found))] == pytest.approx(
         [cost] * 2, abs=0.01
     )
+
+
+def test_a_wider_beam_finds_no_dearer_path_through_real_speech():
+    swahili = Language(Resources("sw"))
+    model, decoder = swahili.word_model, swahili.word_decoder(swahili.method())
+    tables = (model.lexicon.states, model.lexicon.arcs, grammars(model), decoder.listed(()))
+    for sentence in np.split(swahili.sample.costs, swahili.sample.ends)[:6]:
+        costs = decoder.frames(sentence).costs
+        narrow, wide = (
+            search(costs, *tables, np.zeros(0, np.int32), pruning, False)[0]
+            for pruning in (Pruning(10.0, 100, 0.0), Pruning(20.0, 3000, 0.0))
+        )
+        assert wide <= narrow + 0.01
 
 
 def test_a_model_is_saved_and_a_damaged_one_is_refused(tmp_path):
