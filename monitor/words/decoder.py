@@ -23,8 +23,8 @@ from monitor.words.text import words_in
 from monitor.words.translation import Dictionary, compile_dictionary, labelled, phrase_table
 
 # For transcripts, for the words round an alert, and for every candidate's evidence. Each makes
-# about a point more word errors than the one before, in half the time or less.
-CAREFUL = Pruning(beam=13.0, most_tokens=600, word_cost=-1.0)
+# up to two points more word errors than the one before on development speech, in less time.
+CAREFUL = Pruning(beam=12.0, most_tokens=400, word_cost=-0.5)
 BRISK = Pruning(beam=8.5, most_tokens=90, word_cost=-0.5)
 QUICK = Pruning(beam=8.0, most_tokens=60, word_cost=-0.5)
 # The weight of a word's end where the lattice has no boundary, and of a boundary inside a word.
