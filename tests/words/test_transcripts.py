@@ -1,17 +1,25 @@
 """`transcribe`, the words round an alert, and packs made from text."""
 
+import csv
+import io
 import re
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from monitor.scoring.scanning import whole_lattice
+from monitor.audio.opus import to_wav
+from monitor.scoring.history import with_words
+from monitor.scoring.language import Language, Resources
+from monitor.scoring.scanning import hits, whole_lattice
 from monitor.training.disfluent import splice
 from monitor.training.word_model import word_error_rate
+from monitor.watchlist.entry import Entry
 from monitor.words import disfluency
 from monitor.words.text import words_in
 from monitor.words.transcript import subtitle
+from tests.support.lattices import spoken
 from tests.support.product import namedrop, records, stream
 from tests.support.sound import (
     BULLETIN,
@@ -101,6 +109,60 @@ def test_a_word_model_is_made_from_text_alone_and_gives_a_gist(tmp_path):
     assert errors(records(namedrop("transcribe", BULLETIN, *options))) < 15
     found = records(namedrop("scan", BULLETIN, "-w", NAMES, "--second-look", "off", *options))
     assert found[0]["gist"] == found[0]["text"].upper().replace("COPENHAGEN", "Copenhagen")
+
+
+def test_the_gist_is_in_the_table_and_the_csv(tmp_path):
+    (pairs := tmp_path / "pairs.csv").write_text("".join(f"{w.upper()},{w}\n" for w in set(SAID)))
+    options = (BULLETIN, "-l", "en", "--dictionary", pairs)
+    scan = ("scan", *options, "-w", NAMES, "--second-look", "off")
+    first, *_ = csv.DictReader(io.StringIO(namedrop(*scan, "--format", "csv").stdout))
+    assert "opened in Copenhagen" in first["text"]
+    assert "OPENED IN Copenhagen" in first["gist"]
+    table = namedrop(*scan).stdout
+    assert f"said: {first['text']}\n" in table
+    assert f"word for word: {first['gist']}\n" in table
+
+
+def test_english_prints_the_gist_in_place_of_the_words():
+    """The bulletin is heard as Swahili words, which the shipped dictionary then translates."""
+    arguments = ("transcribe", BULLETIN, "-l", "sw", "--english")
+    cues = records(namedrop(*arguments, "--format", "jsonl"))
+    printed = [line.split(maxsplit=1)[1] for line in namedrop(*arguments).stdout.splitlines()]
+    assert printed == [cue["gist"] for cue in cues] != [cue["text"] for cue in cues]
+
+
+def test_with_no_word_model_only_a_second_look_gives_text(tmp_path):
+    """The second name is near enough to Philadelphia to be doubtful."""
+    (names := tmp_path / "names.txt").write_text("Kilimanjaro\nVilla Delfina\n")
+    options = ("-w", names, "-l", "und", "--second-look", "base", "--all")
+    found = records(namedrop("scan", BULLETIN, *options, "--format", "jsonl"))
+    looked = [detection for detection in found if detection["second_look"]]
+    assert looked
+    assert all(set(words_in(detection["text"])) & set(SAID) for detection in looked)
+    assert {detection["text"] for detection in found if not detection["second_look"]} == {None}
+
+
+def test_with_no_word_model_an_alert_keeps_its_second_looks_text():
+    language, lattice = Language(Resources("und")), spoken("si marabuk ne")
+    detector = language.detector(language.terms([Entry("Marabuk")], remember=False))
+    (hit,) = (hit for hit in hits([lattice], detector) if hit.alert)
+    assert with_words(replace(hit, text="in Marabuk"), lattice, detector).text == "in Marabuk"
+
+
+def test_verbatim_keeps_the_repetitions_that_are_otherwise_removed(english, tmp_path):
+    decoder, rng = english.word_decoder(english.method()), np.random.default_rng(0)
+    spliced = [
+        splice(sound, decoder.decode(whole_lattice(sound, english.decoder)), "repetition", rng)
+        for sound in (sentence(text) for *_, text in script())
+    ]
+    (path := tmp_path / "a.wav").write_bytes(to_wav(np.concatenate([s.sound for s in spliced])))
+
+    def repeats(*options):
+        cues = records(namedrop("transcribe", path, "-l", "en", "--format", "jsonl", *options))
+        words = [word for cue in cues for word in cue["text"].split()]
+        return sum(word in words[max(n - 3, 0) : n] for n, word in enumerate(words))
+
+    assert repeats("--verbatim") > repeats()
 
 
 @pytest.mark.parametrize(
