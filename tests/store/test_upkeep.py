@@ -9,6 +9,7 @@ import pytest
 from monitor.errors import FormatError
 from monitor.store.directory import DATABASES, DataDirectory
 from tests.support.crashing import kill_rounds
+from tests.support.killing import kill_daemon_rounds
 from tests.support.product import namedrop, records, stream
 from tests.support.radio import Studio
 from tests.support.sound import sentence
@@ -75,3 +76,7 @@ def test_a_truncated_database_is_named(released, name):
 
 def test_nothing_promised_is_lost_to_sigkill(lab):
     assert min(kill_rounds(lab, 4)) >= 4
+
+
+def test_nothing_is_lost_when_the_whole_daemon_is_killed(lab):
+    assert min(kill_daemon_rounds(lab, 4)) >= 4
