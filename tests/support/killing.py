@@ -94,8 +94,13 @@ def kill_daemon_rounds(lab, rounds, seed=0):
         at_once(lambda: files() - before)
 
     def trimming():
-        before = files()
-        at_once(lambda: before - files())
+        seen = set()
+
+        def one_is_gone():
+            seen.update(present := files())
+            return seen - present
+
+        at_once(one_is_gone)
 
     def backing_up():
         process = lab.program(*COMMAND, "backup", backup, "--data-dir", data)
