@@ -222,6 +222,21 @@ def test_a_local_playlist_sends_the_credentials_to_its_first_host_alone(lab):
     assert (have_secrets(at_home), have_secrets(away)) == ({(True, True)}, {(False, False)})
 
 
+def test_a_local_playlists_credentials_do_not_follow_a_redirect_elsewhere(lab):
+    radio, at_home, away = lab.radio(), [], []
+    recording_headers(radio, {"sound": mp3(whole(BULLETIN))}, away)
+
+    def redirect(caller):
+        at_home.append(caller.headers)
+        mirror = radio.base.replace("127.0.0.1", "localhost")
+        caller.reply(status="HTTP/1.0 302 Found", Location=f"{mirror}/sound")
+
+    (path := lab.folder / "a.pls").write_text(f"[playlist]\nFile1={radio.route('/a', redirect)}\n")
+    with closing(open_source(Source(str(path), **SECRET), Watchdog(20))) as pieces:
+        assert len(next(pieces))
+    assert (have_secrets(at_home), have_secrets(away)) == ({(True, True)}, {(False, False)})
+
+
 def test_an_rtmp_password_is_not_encoded():
     logins = [
         _with_login(url, Source(url, username="room", password="a b@c"))

@@ -135,9 +135,10 @@ def a_node_is_killed(lab):
     stations = {name: Station(radio, f"/{name}") for name in "abcd"}
     heard = lab.subscriber(broker.port)
     streams = [stream(name, station.url) for name, station in stations.items()]
+    token_alone = {key: value for key, value in os.environ.items() if key != "RAY_AUTH_MODE"}
     daemon = lab.daemon(
         streams, ["Philadelphia"], broker, cluster={"address": address, "workers": 2}
-    ).start()
+    ).start(env=token_alone)
 
     def everywhere(name):
         wait_for(

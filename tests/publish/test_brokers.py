@@ -1,9 +1,12 @@
 """Brokers that are set up strictly: Mosquitto, with each of its limits."""
 
 import asyncio
+import re
 import signal
 import socket
+import subprocess
 import threading
+from collections import Counter
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
@@ -15,6 +18,9 @@ from monitor.publish.mqtt import Publisher
 from monitor.store.detections import OutboxMessage
 from monitor.store.directory import DataDirectory
 from monitor.store.outbox import Outbox
+from tests.support.product import COMMAND, stream
+from tests.support.radio import Studio
+from tests.support.sound import sentence
 from tests.support.waiting import free_port, wait_for
 
 OPEN = "allow_anonymous true"
@@ -124,3 +130,31 @@ def test_a_broker_that_just_closes_on_version_5(lab):
     heard = lab.subscriber(port)
     with publishing(lab, Broker(port=front.getsockname()[1]), [A]):
         wait_for(lambda: payloads(heard) == ["a"])
+
+
+@pytest.mark.parametrize("chosen", [{}, {"client_id": "room-7"}], ids=["default", "chosen"])
+def test_the_daemon_and_listen_have_client_ids_and_the_daemons_lasts(lab, chosen):
+    port, log = free_port(), lab.folder / "mosquitto.log"
+    broker = lab.mosquitto(
+        OPEN,
+        "allow_zero_length_clientid false",
+        f"log_dest file {log}",
+        f"listener {port} 127.0.0.1",
+        "protocol websockets",
+        "socket_domain ipv4",
+    ).start()
+    heard, studio = lab.subscriber(broker.port), Studio(lab.radio())
+    mqtt = {"port": port, "websocket_path": "/mqtt", **chosen}
+    daemon = lab.daemon([stream("one", studio.url)], ["Philadelphia"], mqtt=mqtt).start()
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    listener = lab.program(*COMMAND, "listen", "--config", daemon.config, "--count", 1, **pipes)
+    assert "Listening" in listener.stderr.readline()
+    studio.say(sentence("Philadelphia"))
+    assert "Philadelphia" in listener.communicate(timeout=60)[0]
+    daemon.stop()
+    daemon.start()
+    wait_for(lambda: heard.statuses().count("online") == 2)
+    clients = Counter(re.findall(r"New client connected from \S+ as (\S+)", log.read_text()))
+    (lasting,) = (client for client, times in clients.items() if times > 1)
+    assert (clients[lasting], len(clients)) == (2, 3)
+    assert lasting == chosen.get("client_id", lasting)
