@@ -2,13 +2,14 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 
 from monitor.acoustic.head import Head
-from monitor.acoustic.pack import SHIPPED, load_pack, universal
+from monitor.acoustic.pack import SHIPPED, Pack, load_pack, universal
 from monitor.errors import FormatError, NamedropError
 from monitor.matching.second_pass import EVIDENCE
 from monitor.phones.g2p import default_g2p
@@ -88,10 +89,20 @@ def test_a_pack_is_trained_and_used(tmp_path):
     assert not np.array_equal(trained.head["project.weight"], universal().head["project.weight"])
     assert set(trained.calibration) == {method.key for method in methods(trained)}
     assert "harbour" in trained.spellings
+    assert trained.scorer != Pack.scorer
     found = records(
         namedrop("scan", BULLETIN, "-w", NAMES, "-l", "en-GB", "--pack", pack, "--format", "jsonl")
     )
     assert [detection["name"] for detection in found] == list(said())
+
+
+def test_a_pack_in_format_1_still_finds_the_names():
+    """It has no word model, no sample and no fit to the scorer."""
+    pack = Path(__file__).parents[1] / "data/format-1-pack"
+    options = ("-w", NAMES, "-l", "en", "--pack", pack, "--second-look=off", "--format=jsonl")
+    found = records(namedrop("scan", BULLETIN, *options))
+    assert [detection["name"] for detection in found] == list(said())
+    assert all("target" in detection["tiers"] for detection in found)
 
 
 def test_too_little_speech_is_refused(tmp_path):
