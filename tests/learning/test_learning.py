@@ -4,16 +4,23 @@ import os
 import shutil
 import signal
 import subprocess
+from contextlib import nullcontext
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
+import typer
 
-from monitor.acoustic.pack import SHIPPED
+from monitor.acoustic.pack import SHIPPED, load_pack
 from monitor.audio.files import read_whole
+from monitor.cli import learn as learn_command
+from monitor.learning import rounds
 from monitor.learning.check import Comparison, Heard, LongWords, Marked, agrees_with_marks
+from monitor.learning.rounds import Learner
 from monitor.learning.sources import from_files
 from monitor.learning.stretches import minutes, sort_sound
 from monitor.phones.g2p import default_g2p
+from monitor.store.directory import DataDirectory
 from monitor.store.packs import StreamPacks
 from monitor.training.augment import Augmenter
 from monitor.watchlist.entry import Entry
@@ -63,6 +70,50 @@ def test_only_long_words_that_were_never_taught_are_counted():
 )
 def test_the_verdict(after, marks, verdict):
     assert Comparison(5, heard(0, 30), after, [True] * len(marks), marks).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("counts", "most", "trained", "kept"),
+    [([20, 40, 60, 55, 90], 4, 3, 2), ([20, 40, 60, 80], 2, 2, 2), ([20, 10, 10], 4, 2, 1)],
+)
+def test_it_goes_round_while_that_helps_and_keeps_the_best(
+    english, monkeypatch, counts, most, trained, kept
+):
+    """Training is left out. `counts` are the long words heard at first, and after each round."""
+    script, speech, told = iter(counts), [np.zeros(5 * RATE, np.float32)] * 30, []
+    monkeypatch.setattr(Learner, "_lattices", lambda *_: [next(script)] * len(speech))
+    monkeypatch.setattr(Learner, "_pack", lambda *_: english.pack)
+    monkeypatch.setattr(LongWords, "heard", lambda _, lattices, *__: heard(0, lattices[0]))
+    monkeypatch.setattr(rounds, "guess_all", lambda *_: [Mock(text="")] * len(speech))
+    monkeypatch.setattr(rounds, "surest", lambda _, numbers: numbers)
+    learner = Learner(speech, english.pack, english.word_model, [], english.g2p, Mock())
+    learned = learner.learn(most, told.append, force=False)
+    assert (len(told), learned.pack.report["rounds"]) == (trained, kept)
+    assert learned.comparison.after == heard(0, counts[kept])
+
+
+@pytest.mark.parametrize(("words", "used"), [(60, True), (31, False), (12, False)])
+@pytest.mark.parametrize("source", ["recordings", "stream"])
+def test_only_a_better_pack_takes_the_present_ones_place(lab, monkeypatch, source, words, used):
+    """Training is left out, and the new pack hears this many words to the present one's 30."""
+
+    def pretend(_present, _read, _origin, work, _how):
+        shutil.copytree(SHIPPED / "en", work / "pack")
+        return Comparison(5, heard(0, 30), heard(0, words))
+
+    monkeypatch.setattr(learn_command, "_learn", pretend)
+    out = shutil.copytree(SHIPPED / "und", lab.folder / "pack")
+    config = lab.daemon([stream("one", "http://127.0.0.1:1/")], ["Philadelphia"]).config
+    with DataDirectory(lab.folder / "data", writable=True):
+        pass
+    arguments = {
+        "recordings": {"audio": [BULLETIN], "language": "en", "out": out},
+        "stream": {"config": config, "stream": "one"},
+    }[source]
+    with nullcontext() if used else pytest.raises(typer.Exit):
+        learn_command.learn(**arguments, full_speed=True)
+    packs = [out, *(path.parent for path in lab.folder.glob("data/packs/one/*/pack.json"))]
+    assert [load_pack(pack).language for pack in packs].count("en") == used
 
 
 def test_a_pack_is_tried_on_marked_clips(english):
