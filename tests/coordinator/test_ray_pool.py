@@ -16,7 +16,7 @@ import pytest
 
 from tests.support.lab import Lab
 from tests.support.product import stream, unix
-from tests.support.sound import chatter, mp3, sentence
+from tests.support.sound import DOUBTFUL, chatter, mp3, sentence
 from tests.support.waiting import free_port, wait_for
 
 PRIVATE = {
@@ -99,11 +99,15 @@ def one_large_machine(lab):
     stations = {name: Station(radio, f"/{name}") for name in "ab"}
     heard = lab.subscriber(broker.port)
     streams = [stream(name, station.url) for name, station in stations.items()]
-    daemon = lab.daemon(streams, ["Philadelphia"], broker, cluster={"address": "local"}).start()
+    settings = {"cluster": {"address": "local"}, "second_look": "base"}
+    daemon = lab.daemon(streams, ["Philadelphia", DOUBTFUL], broker, **settings).start()
     wait_for(lambda: all(daemon.status(s)["state"] == "live" for s in stations), 120, "streams")
     for station in stations.values():
         station.say("Philadelphia")
-    wait_for(lambda: all(heard.detections(s) for s in stations), 60, "the alerts")
+    wait_for(lambda: all(heard.detections(s, "Philadelphia") for s in stations), 60, "the alerts")
+    looks = daemon.metric("second_looks_total")
+    stations["a"].say("Copenhagen")
+    wait_for(lambda: daemon.metric("second_looks_total") > looks, 60, "a second look")
 
     parts = psutil.Process(daemon.process.pid).children(recursive=True)
     workers = [part for part in parts if "_Actor" in " ".join(part.cmdline())]

@@ -1,35 +1,27 @@
-"""What the scorer weighs beside the phones: the list, marks, and the second look."""
+"""What the scorer weighs beside the phones: the list, the kind of sound, and marks."""
 
 import json
 from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
-import pytest
 
 from monitor.audio.files import read_whole
 from monitor.audio.segmenter import LIVE_WINDOWS
 from monitor.matching.beams import EVERYTHING
 from monitor.scoring import mistakes, scanning
+from monitor.scoring.evidence import sound_evidence
 from monitor.scoring.history import History
-from monitor.scoring.scanning import Scan
-from monitor.scoring.second_look import AFTER, BEFORE, SecondLook, plan_looks
+from monitor.scoring.sample import Sample
+from monitor.training.augment import Augmenter
 from monitor.training.effects import at_speed
 from monitor.watchlist.entry import Entry
 from tests.support.lattices import spoken
 from tests.support.product import namedrop, stream
 from tests.support.radio import Studio
+from tests.support.scoring import best, detector_for
 from tests.support.sound import BULLETIN, NAMES, RATE, encode, said, sentence, whole
 from tests.support.waiting import wait_for
-
-
-def detector_for(english, *names, **options):
-    return english.detector(english.terms(list(map(Entry, names)), remember=False), **options)
-
-
-def best(lattice, detector, name, marked=None):
-    hits = scanning.hits([lattice], detector, marked=marked)
-    return max((hit for hit in hits if hit.term.entry.name == name), key=lambda hit: hit.odds)
 
 
 def test_each_name_of_a_long_list_needs_more_evidence(english):
@@ -63,6 +55,35 @@ def test_a_listed_name_that_fits_the_same_sound_better_counts_against_one(englis
         )
     )
     assert beside < alone - 0.5
+
+
+def test_a_sure_name_beside_one_counts_for_it(english):
+    lattice = spoken("si tolo kilimandʒaɹo marabuk ne sopi")
+    alone, beside = (
+        best(lattice, detector_for(english, *names), "Marabuk").odds
+        for names in (["Marabuk"], ["Marabuk", "Kilimanjaro"])
+    )
+    assert beside > alone + 0.1
+
+
+def test_a_name_that_ordinary_speech_often_nearly_says_scores_lower(english):
+    lattice, detector = spoken("si tolo marabuk ne sopi"), detector_for(english, "Marabuk")
+    seldom, often = (
+        best(lattice, replace(detector, sample=Sample.of([(costs, "")] * 50)), "Marabuk").odds
+        for costs in (spoken("ka lefu pe").costs, spoken("ka marabut pe").costs)
+    )
+    assert often < seldom - 0.1
+
+
+def test_music_has_no_phones_and_drawn_out_speech_has_slow_unclear_ones(english):
+    speech = sentence("Philadelphia")
+    plain, slow, music = (
+        sound_evidence(scanning.whole_lattice(sound, english.decoder))
+        for sound in (speech, at_speed(speech, 0.6), Augmenter([], (0,)).background(5 * RATE))
+    )
+    (rate, _, blur, _), (slow_rate, _, slow_blur, _) = plain, slow
+    assert 10 * music[0] < slow_rate < 0.75 * rate
+    assert slow_blur > blur
 
 
 def test_a_mark_stops_the_same_words_and_not_the_name(english):
@@ -133,45 +154,6 @@ def test_the_default_beam_keeps_a_long_name_that_short_windows_hear_badly(englis
         sound = np.pad(sentence("Philadelphia"), (offset, RATE))
         chunks = scanning.lattices([sound], english.decoder, 1, LIVE_WINDOWS[0])
         assert any(hit.alert for hit in scanning.hits(chunks, detector)), offset
-
-
-def test_near_candidates_share_a_look_and_the_most_doubtful_goes_first(english):
-    hit = best(spoken("marabuk"), detector_for(english, "Marabuk"), "Marabuk")
-    hits = [
-        replace(
-            hit, odds=odds, threshold=0.5, candidate=replace(hit.candidate, start=at, end=at + 30)
-        )
-        for odds, at in ((1.0, 200), (-0.1, 2000), (-2.0, 260))
-    ]
-    assert [(look.hits, look.start, look.end) for look in plan_looks(hits)] == [
-        ([hits[1]], 2000 - BEFORE, 2030 + AFTER),
-        ([hits[0], hits[2]], 200 - BEFORE, 290 + AFTER),
-    ]
-
-
-@pytest.mark.parametrize("size", ["base", "small"])
-def test_a_second_look_tells_the_name_from_a_near_one(english, size):
-    sound, look = sentence("Philadelphia"), SecondLook(size, pytest.fail)
-    chunks, after = list(scanning.lattices([sound], english.decoder, 1)), {}
-    for name in ("Philadelphia", "Villa Delfina"):
-        detector = detector_for(english, name, beam=EVERYTHING)
-        hit = replace(max(scanning.hits(chunks, detector), key=lambda h: h.odds), odds=0.0)
-        (planned,) = plan_looks([hit])
-        (after[name],) = look.take(
-            planned, sound[planned.start * 320 : planned.end * 320], detector
-        )
-    assert after["Philadelphia"].odds > 0 > after["Villa Delfina"].odds
-    assert "Philadelphia" in after["Villa Delfina"].text
-
-
-def test_sure_alerts_take_no_second_look(english):
-    scan = Scan(
-        english.decoder, detector_for(english, *said()), 0.4, SecondLook("base", pytest.fail)
-    )
-    hits = [hit for hit in scan([whole(BULLETIN)]) if hit.alert]
-    plain = [hit for hit in replace(scan, second_look=None)([whole(BULLETIN)]) if hit.sure]
-    assert len(plain) >= 4
-    assert {hit.odds for hit in plain} <= {hit.odds for hit in hits if not hit.second_look}
 
 
 def test_check_lists_the_noisiest_name_first_and_says_what_would_help(tmp_path):

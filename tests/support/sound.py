@@ -14,6 +14,8 @@ from monitor.cli.demo import BUNDLE
 
 RATE = 16_000
 BULLETIN, NAMES = BUNDLE / "bulletin.opus", BUNDLE / "names.txt"
+DOUBTFUL = "Copen Haven"
+"""Near enough to the bulletin's Copenhagen to want a second look."""
 PHRASES = Path(__file__).parent.parent / "data" / "phrases.opus"
 SPEECH = Path(os.environ.get("NAMEDROP_SPEECH", "unset")).absolute()
 needs_speech = pytest.mark.skipif(

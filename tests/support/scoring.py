@@ -1,0 +1,13 @@
+"""Scoring a few names on one lattice."""
+
+from monitor.scoring import scanning
+from monitor.watchlist.entry import Entry
+
+
+def detector_for(english, *names, **options):
+    return english.detector(english.terms(list(map(Entry, names)), remember=False), **options)
+
+
+def best(lattice, detector, name, marked=None):
+    hits = scanning.hits([lattice], detector, marked=marked)
+    return max((hit for hit in hits if hit.term.entry.name == name), key=lambda hit: hit.odds)
