@@ -16,8 +16,9 @@ from tests.support.product import COMMAND, stream
 from tests.support.sound import BULLETIN, MP3_BYTES, mp3, said, whole
 from tests.support.waiting import wait_for
 
-KEPT = 10
-"""The retention in seconds, which is so short that there is always something to trim."""
+SHORT, LONG = 10, 86_400
+"""Retentions in seconds. With the first there is always something to trim, and with the second
+nothing may go, however slow the machine is."""
 
 
 def rows(path, query):
@@ -44,9 +45,8 @@ def opened(folder):
     return stored(folder).keys(), sealed(folder).keys()
 
 
-def lasting(times, moment):
-    """Those that retention had no right to delete by then."""
-    return {name for name, when in times.items() if when > moment - KEPT}
+def since(moment, times):
+    return {name: when for name, when in times.items() if when > moment}
 
 
 def at_once(condition):
@@ -74,10 +74,10 @@ def kill_daemon_rounds(lab, rounds, seed=0):
         broker,
         second_look="off",
         index={"shard_span": 5},
-        retention={f"{store}_age": KEPT for store in ("index", "audio", "detections")},
     )
 
-    alerts, shards, copying = {}, {}, []
+    # The first two hold what retention has had no right to delete.
+    alerts, shards, ever_stored, copying = {}, {}, set(), []
 
     def note():
         alerts.update(stored(data))
@@ -109,35 +109,40 @@ def kill_daemon_rounds(lab, rounds, seed=0):
 
     moments, checked = (storing, sealing, trimming, backing_up), (set(), set())
 
-    def check(folder, promised, moment):
+    def check(folder, promised, horizon):
         for times, kept, tally in zip(promised, opened(folder), checked, strict=True):
-            due = lasting(times, moment)
+            due = since(horizon, times).keys()
             assert due <= kept
-            tally |= due
+            tally.update(due)
         shutil.rmtree(folder)
 
     for turn in range(rounds):
+        cycle, place = divmod(turn, len(moments))
+        age = SHORT if moments[place] is trimming or cycle % 2 else LONG
+        daemon.write(retention={f"{store}_age": age for store in ("index", "audio", "detections")})
         daemon.start()
         enough = rng.uniform(8, 20)
         wait_for(lambda enough=enough: daemon.metric("audio_seconds_total") > enough)
         note()
-        moments[turn % len(moments)]()
+        moments[place]()
         note()
         time.sleep(rng.uniform(0, 0.005))
         assert daemon.process.poll() is None
         daemon.kill()
-        killed = time.time()
+        horizon = time.time() - age
         while copying:
             process, *promised = copying.pop()
             assert process.wait(60) == 0
-            check(backup, promised, killed)
+            check(backup, promised, horizon)
         # A copy is opened, so that the daemon's next start has the recovering to do.
         shutil.copytree(data, copy)
         alerts.update(stored(copy))
-        check(copy, (alerts, shards), killed)
+        check(copy, (alerts, shards), horizon)
+        ever_stored.update(alerts)
+        alerts, shards = since(horizon, alerts), since(horizon, shards)
         daemon.lines.clear()
 
     daemon.start()
-    wait_for(lambda: alerts.keys() <= {alert["id"] for alert in heard.detections()}, 120)
+    wait_for(lambda: ever_stored <= {alert["id"] for alert in heard.detections()}, 120)
     daemon.lines.clear()
     return [len(tally) for tally in checked]
