@@ -34,15 +34,15 @@ def secured(lab, request):
     front = lab.enter_context(socket.create_server(("127.0.0.1", 0)))
 
     def serve():
-        with (
-            suppress(OSError),
-            context.wrap_socket(front.accept()[0], server_side=True) as caller,
-            wait_for(lambda: reached(plain.port)) as station,
-        ):
-            while source := select.select([caller, station], [], [])[0][0]:
-                if not (data := source.recv(65_536)):
-                    return
-                (station if source is caller else caller).sendall(data)
+        with suppress(OSError), context.wrap_socket(front.accept()[0], server_side=True) as caller:
+            if not (data := caller.recv(65_536)):
+                return  # it did not trust the certificate
+            with wait_for(lambda: reached(plain.port)) as station:
+                source = caller
+                while data:
+                    (station if source is caller else caller).sendall(data)
+                    source = select.select([caller, station], [], [])[0][0]
+                    data = source.recv(65_536)
 
     threading.Thread(target=serve, daemon=True).start()
     return f"{plain.scheme}s://127.0.0.1:{front.getsockname()[1]}{plain.path}"

@@ -172,8 +172,10 @@ def rtsp(site):
         with suppress(OSError), server.accept()[0] as connection, connection.makefile() as file:
             method = None
             while method != "PLAY":
-                method, *lines = iter(lambda: file.readline().strip(), "")
-                method, sequence = method.split()[0], next(x for x in lines if x.startswith("CSeq"))
+                if not (lines := list(iter(lambda: file.readline().strip(), ""))):
+                    return
+                method = lines[0].split()[0]
+                sequence = next(line for line in lines if line.startswith("CSeq"))
                 ending = extras.get(method, "\r\n")
                 connection.sendall(f"RTSP/1.0 200 OK\r\n{sequence}\r\n{ending}".encode())
             samples = (programme() * 32767).astype(">i2")
