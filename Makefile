@@ -38,7 +38,8 @@ fuzz: $(VENV)/.dev
 		$(BIN)/python tools/fuzz.py $$target -max_total_time=20 -artifact_prefix=build/ || exit; \
 	done
 
-debian-packages:
+# Making the environment may call apt too, and two of those cannot run at once.
+debian-packages: | $(BIN)/pip
 	@tools/debian-packages mosquitto icecast2 ffmpeg curl openssl prometheus chromium \
 		libportaudio2 libasound2-plugins pulseaudio pulseaudio-utils iproute2 strace systemd
 
