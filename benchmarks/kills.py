@@ -17,7 +17,7 @@ from tests.support.lab import Lab
 
 def main(rounds: int = 200) -> None:
     """A loss ends it with an error."""
-    heading(("Killed", "Times", "Detections kept", "Shards kept"))
+    heading(("Killed", "Times", "Detections checked", "Shards checked"))
     for label, kill in (("The daemon", kill_daemon_rounds), ("Its stores", kill_rounds)):
         with tempfile.TemporaryDirectory() as scratch, Lab(Path(scratch)) as lab:
             row(label, rounds, *kill(lab, rounds))
