@@ -31,7 +31,11 @@ def test_varied_speech_is_normal_and_ends_a_silence():
 def test_a_tone_and_a_loop_get_a_status_and_a_metric(lab):
     radio, broker = lab.radio(), lab.mosquitto().start()
     tone, loop, heard = Studio(radio, "/tone"), Studio(radio, "/loop"), lab.subscriber(broker.port)
-    streams = [stream("tone", tone.url, no_speech_after=20), stream("loop", loop.url)]
+    # Only a live stream has content, and the studios fall silent long before all is decoded.
+    streams = [
+        stream("tone", tone.url, no_speech_after=20, dead_air_after=600),
+        stream("loop", loop.url, dead_air_after=600),
+    ]
     daemon = lab.daemon(streams, ["Venezuela"], broker).start()
     tone.say(0.3 * np.sin(np.arange(40 * RATE) * 2 * np.pi * 1000 / RATE))
     loop.say(np.tile(whole(BULLETIN), 7))
