@@ -89,8 +89,9 @@ class Station:
         caller.reply()
         caller.play(self.data, self.began, max(time.time() - self.began - 45, 0))
 
-    def say(self, name):
-        place, sound = round(time.time() - self.began + 0.7) * 8000, mp3(sentence(name, seconds=5))
+    def say(self, name, after=0):
+        place = round(time.time() - self.began + 0.7 + after) * 8000
+        sound = mp3(sentence(name, seconds=5))
         self.data[place : place + len(sound)] = sound
 
 
@@ -106,7 +107,8 @@ def one_large_machine(lab):
         station.say("Philadelphia")
     wait_for(lambda: all(heard.detections(s, "Philadelphia") for s in stations), 60, "the alerts")
     looks = daemon.metric("second_looks_total")
-    stations["a"].say("Copenhagen")
+    for after in (0, 6, 12):
+        stations["a"].say("Copenhagen", after)
     wait_for(lambda: daemon.metric("second_looks_total") > looks, 60, "a second look")
 
     parts = psutil.Process(daemon.process.pid).children(recursive=True)

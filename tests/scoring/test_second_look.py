@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from itertools import count
 
 import pytest
 
@@ -95,8 +96,8 @@ def test_the_daemon_counts_its_looks_and_a_search_takes_its_own(lab):
     assert {found["second_look"] for found in plain} == {False}
     daemon.start()
     wait_for(lambda: daemon.status("one")["state"] == "live")
-    looks_in_the_bulletin(2)
-    wait_for(lambda: daemon.metric("second_looks_total"))
+    plays = count(2)
+    wait_for(lambda: looks_in_the_bulletin(next(plays)), 120, "a second look")
 
 
 def test_a_model_fetched_ahead_of_time_serves_with_no_network(tmp_path):

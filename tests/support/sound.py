@@ -15,7 +15,8 @@ from monitor.cli.demo import BUNDLE
 RATE = 16_000
 BULLETIN, NAMES = BUNDLE / "bulletin.opus", BUNDLE / "names.txt"
 DOUBTFUL = "Copen Haven"
-"""Near enough to the bulletin's Copenhagen to want a second look."""
+"""Near enough to the bulletin's Copenhagen to want a second look. Live, its score moves with
+where the windows fall, and now and then it is sure."""
 PHRASES = Path(__file__).parent.parent / "data" / "phrases.opus"
 SPEECH = Path(os.environ.get("NAMEDROP_SPEECH", "unset")).absolute()
 needs_speech = pytest.mark.skipif(
