@@ -1,6 +1,8 @@
 """`namedrop learn`, with the transcripts withheld, and its check beside the truth.
 
-    python -m benchmarks.learning [swahili] [no-voice] [wrong-text] [music] [wolof] [hour]
+    python -m benchmarks.learning [CASE ...]
+
+The cases are swahili, shipped, no-voice, wrong-text, music, wolof and hour.
 
 It needs git: Wolof is learned over the first release's universal head, which never heard it.
 """
@@ -106,6 +108,7 @@ def wolof(folder: Path) -> None:
 
 CASES = {
     "swahili": lambda folder: swahili(folder, "sw", "sw"),
+    "shipped": lambda _: room("Trained on transcripts:", "sw", None),
     # Luganda's code has neither a pack nor a voice.
     "no-voice": lambda folder: swahili(folder, "lg", "sw"),
     "wrong-text": wrong_text,
