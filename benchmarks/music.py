@@ -29,7 +29,7 @@ def fetched(package: str, pattern: str, scratch: Path) -> list[Path]:
     folder.mkdir()
     subprocess.run(["apt-get", "download", package], cwd=folder, check=True, capture_output=True)
     subprocess.run(["dpkg", "-x", next(folder.glob("*.deb")), folder], check=True)
-    return sorted(folder.rglob(pattern))
+    return sorted(path for path in folder.rglob(pattern) if not path.is_symlink())
 
 
 def measure(label: str, sounds: list[Path]) -> None:
