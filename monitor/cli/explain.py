@@ -12,6 +12,7 @@ from monitor.scoring.detection import describe
 from monitor.scoring.detector import Detector
 from monitor.scoring.spotter import Hit
 from monitor.store.export import COLUMNS, csv_line, csv_row
+from monitor.watchlist.pronounce import DERIVED
 
 _MISSES = 8
 
@@ -45,7 +46,7 @@ class Explainer:
             terms = [term for term in self._detector.matcher.network.terms if not term.veto]
             entry = terms[0].entry
             said = dict.fromkeys(
-                to_ipa(p.phones) for t in terms for p in t.pronunciations if p.origin != "repeat"
+                to_ipa(p.phones) for t in terms for p in t.pronunciations if p.origin not in DERIVED
             )
             threshold = self._threshold if entry.threshold is None else entry.threshold
             heard_as = f"{entry.name} is listened for as /{'/, /'.join(said)}/"

@@ -7,16 +7,22 @@ from typing import NamedTuple
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
+from monitor.acoustic.pack import Pack
 from monitor.lattice.record import Costs
+from monitor.matching.tiers import choose_method
 from monitor.phones.g2p import G2P
 from monitor.phones.inventory import BOUNDARY, Phones, without_boundaries
 from monitor.scoring.scanning import cores
 from monitor.words.decoder import WordDecoder
+from monitor.words.model import WordModel
 from monitor.words.ngram import FIRST_WORD
 
 # The share of the stretches that is trained on. Fewer are labelled better, and teach less.
 _KEPT = 0.85
 _LEAST_AGREEMENT = 0.55
+# A head that is taught labels with phones missing learns to drop them. These blank costs make the
+# guesses about as long as what was said, for the universal head alone and with a target head.
+_UNIVERSAL_BLANK_COST, _TARGET_BLANK_COST = 2.3, 1.7
 
 
 class Guess(NamedTuple):
@@ -24,6 +30,11 @@ class Guess(NamedTuple):
     phones: Phones
     agreement: float
     """The share of the phones heard that the vocabulary's words account for."""
+
+
+def guesser(words: WordModel, teacher: Pack) -> WordDecoder:
+    cost = _TARGET_BLANK_COST if "target" in teacher.confusions else _UNIVERSAL_BLANK_COST
+    return WordDecoder(words, teacher, choose_method(teacher, None, None), blank_cost=cost)
 
 
 def guess(costs: Costs, decoder: WordDecoder, g2p: G2P) -> Guess:

@@ -14,16 +14,16 @@ from monitor.errors import NamedropError
 from monitor.lattice.decoder import Decoder
 from monitor.lattice.record import Costs
 from monitor.learning.check import Comparison, LongWords, fits_the_sound
-from monitor.learning.guesses import Guess, guess_all, surest
+from monitor.learning.guesses import Guess, guess_all, guesser, surest
 from monitor.learning.stretches import minutes
-from monitor.matching.tiers import choose_method
 from monitor.phones.g2p import G2P
 from monitor.phones.inventory import SYMBOLS
+from monitor.training.calibrate import calibrate
 from monitor.training.context import TrainingContext, costs_of
 from monitor.training.fitting import Label, Schedule
 from monitor.training.recipes import Target, measure_target, seeded
+from monitor.training.trials import Trial
 from monitor.training.utterances import Utterance
-from monitor.words.decoder import WordDecoder
 from monitor.words.model import WordModel
 from monitor.words.ngram import FIRST_WORD
 
@@ -92,7 +92,10 @@ class Learner:
             path.with_suffix(".part").replace(path)
         return load_file(path)
 
-    def _pack(self, teacher: Pack, guesses: Sequence[Guess], sure: list[int]) -> Pack:
+    def _pack(
+        self, teacher: Pack, guesses: Sequence[Guess], sure: list[int]
+    ) -> tuple[Pack, list[Trial]]:
+        """With an inherited calibration, and the trials that could mend it."""
         start = (
             teacher.head if "target" in teacher.confusions else seeded(universal().head, _IDENTITY)
         )
@@ -103,8 +106,9 @@ class Learner:
         ]
         held = [n for n in self._held if guesses[n].phones]
         target = Target(head, _IDENTITY, self._copies, sure, held)
-        pack = measure_target(target, labelled, self._sentences, self._g2p, self._context)[0]
-        # Guessed labels would count true mentions as false, so the calibration is inherited.
+        pack, trials, _ = measure_target(
+            target, labelled, self._sentences, self._g2p, self._context
+        )
         parent = self._present if "target" in self._present.confusions else shipped("en")
         assert parent
         return replace(
@@ -112,7 +116,20 @@ class Learner:
             calibration=parent.calibration,
             tier_weights=parent.tier_weights,
             scorer=self._present.scorer,
-        )
+        ), trials
+
+    def _calibrated(self, pack: Pack, trials: Sequence[Trial]) -> Pack:
+        """Halfway from the inherited calibration to one that is fitted to the guesses.
+
+        Guesses count some true mentions as false, and the other is for another language or
+        station. Their mean did better than either on development speech.
+        """
+        advance = self._context.stage("Calibrating", 1)
+        fitted = calibrate(pack, trials, pack.calibration)[0].calibration
+        advance(1)
+        both = {key: (its, pack.calibration.get(key, its)) for key, its in fitted.items()}
+        means = {key: np.mean(pair, axis=0).round(4).tolist() for key, pair in both.items()}
+        return replace(pack, calibration=means)
 
     def learn(self, most_rounds: int, say: Callable[[str], None], *, force: bool) -> Learned:
         """Goes round while the check improves, and gives the best round."""
@@ -126,13 +143,14 @@ class Learner:
         first, taught = [lattices[n] for n in self._held], set[str]()
         held_minutes = minutes([self._speech[n].sound for n in self._held])
         best: Learned | None = None
+        best_trials: list[Trial] = []
         for number in range(1, most_rounds + 1):
-            decoder = WordDecoder(self._words, teacher, choose_method(teacher, None, None))
+            decoder = guesser(self._words, teacher)
             advance = self._context.stage(f"Round {number}: guessing", len(lattices))
             guesses = guess_all(lattices, decoder, self._g2p, advance)
             if not (sure := surest(guesses, self._training)):
                 raise UnfitText("None of the speech could be decoded with the text's words.")
-            teacher = self._pack(teacher, guesses, sure)
+            teacher, trials = self._pack(teacher, guesses, sure)
             taught |= {word for n in sure for word in guesses[n].text.split()}
             lattices = self._lattices(teacher)
             held = [lattices[n] for n in self._held]
@@ -152,5 +170,6 @@ class Learner:
                 Comparison(held_minutes, before, after),
                 [(lattices[n], guesses[n].text) for n in self._held],
             )
+            best_trials = trials
         assert best
-        return best
+        return replace(best, pack=self._calibrated(best.pack, best_trials))

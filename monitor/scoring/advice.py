@@ -16,6 +16,7 @@ from monitor.scoring.noise import NOISY, Noise, estimate_noise
 from monitor.scoring.spotter import Hit
 from monitor.watchlist.entry import Entry, Term
 from monitor.watchlist.forms import needs_initials
+from monitor.watchlist.pronounce import DERIVED
 
 _SHORT = 4
 _AT_ONCE = 2000
@@ -127,7 +128,7 @@ def reports(
             Reading(term.spelling, to_ipa(p.phones), p.origin)
             for term in terms
             for p in term.pronunciations
-            if p.origin != "repeat"
+            if p.origin not in DERIVED
         ]
         ipa = list(dict.fromkeys(reading.ipa for reading in readings))
         its = noise.get(entry, Noise())

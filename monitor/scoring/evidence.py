@@ -1,6 +1,7 @@
 """What each witness says of a candidate, as the scorer's inputs. Each is near 1 in size."""
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
@@ -27,6 +28,7 @@ WAIT = 30
 _BESIDE, _SURE = 15, 2.0
 # The most that the word decoder's opinion counts, in nats.
 _MOST_GAIN = 20.0
+_OWNING = re.compile(r"['’]s\W*$")
 _UNIVERSAL, _SYMBOLS = COLUMNS["universal"].start, len(SYMBOLS)
 
 
@@ -48,6 +50,11 @@ def having_waited(proposal: Proposal, following: Costs) -> Proposal:
 def plain_letters(text: str) -> str:
     """A list writes a foreign name with its accents, and the local press without."""
     return "".join(filter(str.isalnum, anyascii(text).lower()))
+
+
+def name_letters(text: str) -> str:
+    """The plain letters, with no possessive ending."""
+    return plain_letters(_OWNING.sub("", text))
 
 
 def pronunciation_of(candidate: Candidate, matcher: Matcher) -> Pronunciation:
@@ -140,7 +147,8 @@ def word_evidence(proposal: Proposal, matcher: Matcher, decoder: WordDecoder | N
     last = last if last >= end - 3 else len(candidate.context)
     rarest = max((word.label for word in instead), default=FIRST_WORD)
     phones = without_boundaries(pronunciation_of(candidate, matcher).phones)
-    letters, joined = plain_letters(spelling), plain_letters("".join(w.text for w in instead))
+    letters = name_letters(spelling)
+    joined = name_letters("".join(word.text for word in instead))
     return [
         1.0,
         len(candidate.context) > CONTEXT + candidate.known + 1 - candidate.start,

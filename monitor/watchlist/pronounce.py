@@ -11,7 +11,7 @@ from anyascii import anyascii
 from monitor.phones import latin
 from monitor.phones.capitals import ways_to_read
 from monitor.phones.g2p import G2P, default_g2p
-from monitor.phones.inventory import BOUNDARY, Phones, fold
+from monitor.phones.inventory import BOUNDARY, INDEX, Phones, fold
 from monitor.phones.languages import LATIN, UNDETERMINED, script_of_text
 from monitor.watchlist.entry import Entry, Pronunciation, Term
 from monitor.watchlist.forms import spoken_forms
@@ -19,6 +19,13 @@ from monitor.watchlist.forms import spoken_forms
 # Nats against another language's reading. More cuts false alerts, and misses foreign names.
 _FOREIGN = 1.0
 _REPEATED_WORD = 1.0
+POSSESSIVE = "'s"
+"""English joins this to a name, which is still a mention of it."""
+# Less than the second pass credits for a further phone, or the bare name would always win.
+_POSSESSIVE_PENALTY = 0.5
+_SIBILANTS, _VOICELESS = {INDEX[p] for p in ("s", "z", "ʃ", "ʒ", "tʃ", "dʒ")}, set(fold("ptkfθ"))
+DERIVED = ("repeat", "possessive")
+"""The origins of pronunciations that are made from another, and so are not worth showing."""
 _ACCENTS = {"en": ("en-us", "en-gb"), "es": ("es", "es-419"), "pt": ("pt", "pt-br")}
 _VOWELS_WRITTEN = ("Cyrl", "Grek", "Geor", "Armn", "Kore", "Jpan", "Hans")
 # No match is longer than ten seconds, so neither is any pronunciation.
@@ -39,6 +46,13 @@ def _with_repeats(pronunciation: Pronunciation) -> Iterator[Pronunciation]:
         phones = tuple(bytes([BOUNDARY]).join([*words[: place + 1], *words[place:]]))
         penalty = pronunciation.penalty + _REPEATED_WORD
         yield replace(pronunciation, phones=phones, origin="repeat", penalty=penalty)
+
+
+def _possessive(pronunciation: Pronunciation) -> Pronunciation:
+    last = pronunciation.phones[-1]
+    ending = fold("ɪz" if last in _SIBILANTS else "s" if last in _VOICELESS else "z")
+    phones, penalty = (*pronunciation.phones, *ending), pronunciation.penalty + _POSSESSIVE_PENALTY
+    return replace(pronunciation, phones=phones, origin="possessive", penalty=penalty)
 
 
 def _distinct(pronunciations: Iterable[Pronunciation]) -> tuple[Pronunciation, ...]:
@@ -81,7 +95,7 @@ class Pronouncer:
         exemplify: Exemplify | None = None,
     ) -> None:
         self.g2p, self._translate, self._exemplify = g2p, translate, exemplify
-        self._script = g2p.script
+        self._script, self.has_possessives = g2p.script, g2p.language.split("-")[0] == "en"
         accents = _ACCENTS.get(g2p.origin.split("-")[0], ())
         self._accents = [default_g2p(voice) for voice in accents if voice != g2p.origin]
         self._known: dict[Entry, list[Term]] = {}
@@ -153,7 +167,8 @@ class Pronouncer:
                 for r in [r for r in plan if not _skips_digits(r)] or plan
             )
             repeats = (repeat for p in plain[:1] for repeat in _with_repeats(p))
-            spoken[spelling] = _distinct([*plain, *repeats])
+            owning = map(_possessive, plain[: self.has_possessives])
+            spoken[spelling] = _distinct([*plain, *repeats, *owning])
         return spoken
 
     def _readings(self, text: str, language: str | None) -> Iterator[_Reading]:

@@ -15,6 +15,7 @@ from monitor.matching.frames import frame_probabilities, unit_weights
 from monitor.phones import latin
 from monitor.phones.inventory import BLANK, BOUNDARY, FIRST_PHONE, SYMBOLS, Phones, to_ipa
 from monitor.watchlist.entry import Term
+from monitor.watchlist.pronounce import POSSESSIVE
 from monitor.words.beam_search import FRAME, LABEL, Grammars, Names, Pruning, search
 from monitor.words.lexicon import PAUSE_UNIT, compile_names
 from monitor.words.model import WordModel, english
@@ -29,6 +30,9 @@ BRISK = Pruning(beam=8.5, most_tokens=90, word_cost=-0.5)
 QUICK = Pruning(beam=8.0, most_tokens=60, word_cost=-0.5)
 # The weight of a word's end where the lattice has no boundary, and of a boundary inside a word.
 _JOINED, _SPLIT = 0.12, 0.1
+# A CTC head drops more phones than it adds, and a language model prefers the shorter words. So a
+# frame with no phone costs this many nats more, which saves a point or two of word errors.
+BLANK_COST = 1.0
 # Frames that are this surely blank are searched as one, and so many of them are a pause.
 _SURELY_BLANK, _PAUSE_FRAMES = 0.02, 15
 _NEVER = 1e4
@@ -117,9 +121,14 @@ class WordDecoder:
     """Read-only once made, so streams and threads share one."""
 
     def __init__(
-        self, model: WordModel, pack: Pack, method: tiers.Method, rich: WordModel | None = None
+        self,
+        model: WordModel,
+        pack: Pack,
+        method: tiers.Method,
+        rich: WordModel | None = None,
+        blank_cost: float = BLANK_COST,
     ) -> None:
-        self.model = model
+        self.model, self._blank_weight = model, np.float32(np.exp(-blank_cost))
         self._arcs, self._grammars = _symbol_arcs(pack, method), grammars(model, rich)
         self._no_names = self.listed(())
 
@@ -143,9 +152,11 @@ class WordDecoder:
         probabilities, quiet = frame_probabilities(costs, 0)
         weights = unit_weights(probabilities, 0 * quiet, self._arcs)
         kept, pause = _shortened(weights, name.start if name else -1)
-        columns = [weights[kept], pause[:, None]]
+        searched = weights[kept]
+        searched[:, :FIRST_PHONE] *= self._blank_weight
+        columns = [searched, pause[:, None]]
         if name:
-            between = np.maximum(columns[0][:, BLANK], columns[0][:, BOUNDARY])[:, None]
+            between = np.maximum(searched[:, BLANK], searched[:, BOUNDARY])[:, None]
             own = np.minimum(weights[kept] @ name.units.T, 1)
             columns.append(np.where(name.units[:, BOUNDARY] > 0, between, own))
         table = -np.log(np.concatenate(columns, axis=1, dtype=np.float32) + np.float32(1e-9))
@@ -209,5 +220,8 @@ class WordDecoder:
         """The best path without the name's rarest word, so that it cannot spell the name."""
         known = [label for label in self.labels_of(name.spelling) if label >= FIRST_WORD]
         banned = [max(known)] if known else []  # labels go from the commonest word to the rarest
+        if known[-1:] == banned or not known:
+            owner = self.labels_of(name.spelling + POSSESSIVE)[-1:]
+            banned += [label for label in owner if label >= FIRST_WORD]
         cost, rows = self._search(frames, self._no_names, banned, QUICK, False)
         return cost, self._words(rows, frames, ())

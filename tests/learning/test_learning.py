@@ -14,16 +14,22 @@ import typer
 from monitor.acoustic.pack import SHIPPED, load_pack
 from monitor.audio.files import read_whole
 from monitor.cli import learn as learn_command
+from monitor.evaluation.metrics import phone_error_rate
 from monitor.learning import rounds
 from monitor.learning.check import Comparison, Heard, LongWords, Marked, agrees_with_marks
+from monitor.learning.guesses import guess, guesser
 from monitor.learning.rounds import Learner
 from monitor.learning.sources import from_files
 from monitor.learning.stretches import minutes, sort_sound
 from monitor.phones.g2p import default_g2p
+from monitor.scoring.language import Language, Resources
+from monitor.scoring.scanning import whole_lattice
 from monitor.store.directory import DataDirectory
 from monitor.store.packs import StreamPacks
 from monitor.training.augment import Augmenter
+from monitor.training.utterances import load
 from monitor.watchlist.entry import Entry
+from monitor.words.decoder import WordDecoder
 from tests.support.lattices import spoken
 from tests.support.product import COMMAND, namedrop, stream
 from tests.support.radio import Studio
@@ -82,7 +88,8 @@ def test_it_goes_round_while_that_helps_and_keeps_the_best(
     """Training is left out. `counts` are the long words heard at first, and after each round."""
     script, speech, told = iter(counts), [np.zeros(5 * RATE, np.float32)] * 30, []
     monkeypatch.setattr(Learner, "_lattices", lambda *_: [next(script)] * len(speech))
-    monkeypatch.setattr(Learner, "_pack", lambda *_: english.pack)
+    monkeypatch.setattr(Learner, "_pack", lambda *_: (english.pack, []))
+    monkeypatch.setattr(Learner, "_calibrated", lambda _, pack, __: pack)
     monkeypatch.setattr(LongWords, "heard", lambda _, lattices, *__: heard(0, lattices[0]))
     monkeypatch.setattr(rounds, "guess_all", lambda *_: [Mock(text="")] * len(speech))
     monkeypatch.setattr(rounds, "surest", lambda _, numbers: numbers)
@@ -114,6 +121,22 @@ def test_only_a_better_pack_takes_the_present_ones_place(lab, monkeypatch, sourc
         learn_command.learn(**arguments, full_speed=True)
     packs = [out, *(path.parent for path in lab.folder.glob("data/packs/one/*/pack.json"))]
     assert [load_pack(pack).language for pack in packs].count("en") == used
+
+
+@needs_speech
+def test_guesses_keep_the_phones_that_a_plain_decoding_drops():
+    bare, swahili = Language(Resources("und")), Language(Resources("sw"))
+    speech = load(SPEECH / "train/sw-news-2", swahili.g2p, 1)[0]
+    lattices = [whole_lattice(utterance.sound, bare.decoder) for utterance in speech]
+    plain = WordDecoder(swahili.word_model, bare.pack, bare.method(), blank_cost=0)
+    before, after = (
+        phone_error_rate(
+            [utterance.phones for utterance in speech],
+            [guess(costs, decoder, swahili.g2p).phones for costs in lattices],
+        )
+        for decoder in (plain, guesser(swahili.word_model, bare.pack))
+    )
+    assert after < 0.85 * before
 
 
 def test_a_pack_is_tried_on_marked_clips(english):
@@ -185,7 +208,8 @@ def test_a_stream_learns_from_its_archive_after_an_interruption_and_is_restored(
 
     assert "target" in tiers_of_an_alert(1)
     namedrop("backup", lab.folder / "copy", "--config", daemon.config)
-    assert len(list(lab.folder.glob("copy/packs/one/*/pack.json"))) == 1
+    (learned,) = lab.folder.glob("copy/packs/one/*/pack.json")
+    assert load_pack(learned.parent).calibration != load_pack(SHIPPED / "en").calibration
     assert "usual pack" in namedrop(*own, "--restore").stdout
     assert "target" not in tiers_of_an_alert(2)
     assert "not using a learned pack" in namedrop(*own, "--restore", status=2).stderr

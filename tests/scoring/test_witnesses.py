@@ -5,13 +5,16 @@ from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
+import pytest
 
 from monitor.audio.files import read_whole
 from monitor.audio.segmenter import LIVE_WINDOWS
 from monitor.matching.beams import EVERYTHING
+from monitor.phones.inventory import fold
 from monitor.scoring import mistakes, scanning
 from monitor.scoring.evidence import sound_evidence
 from monitor.scoring.history import History
+from monitor.scoring.language import Language, Resources
 from monitor.scoring.sample import Sample
 from monitor.training.augment import Augmenter
 from monitor.training.effects import at_speed
@@ -176,3 +179,19 @@ def test_a_hit_whose_lattice_has_been_forgotten_still_has_its_own_context(englis
     history.add_lattice(spoken("si tolo " * 50, lattice.end))
     history.forget(history.end)
     assert np.array_equal(history.around(hit).costs, hit.candidate.context)
+
+
+@pytest.mark.parametrize(
+    ("name", "ipa"),
+    [("Obama", "oubaməz"), ("Egypt", "idʒɪpts"), ("France", "fɹænsɪz")],
+)
+def test_a_possessive_is_a_mention_in_english(english, name, ipa):
+    lattice = spoken(f"ðei laikt {ipa} nu plæn")
+    hit = best(lattice, detector_for(english, name, listed=1000), name)
+    assert hit.alert
+    assert hit.candidate.end - hit.candidate.start == 4 * len(fold(ipa)) - 3
+
+
+def test_other_languages_get_no_possessive():
+    (term,) = Language(Resources("es")).terms([Entry("Obama")])
+    assert "possessive" not in {way.origin for way in term.pronunciations}
