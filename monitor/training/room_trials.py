@@ -4,6 +4,7 @@ The list is foreign names, which are never said, and the speech's own names and 
 """
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -22,13 +23,14 @@ from monitor.scoring.evidence import WAIT, Proposal, having_waited, neighbour_ev
 from monitor.scoring.language import Language
 from monitor.scoring.scorer import FLOOR
 from monitor.scoring.spotter import MAY_BE_SURE
-from monitor.training.utterances import words_of
+from monitor.training.utterances import is_spelled_out, words_of
 from monitor.watchlist.entry import Entry
 from monitor.words.ngram import UNKNOWN
 from monitor.words.text import words_in
 
 FOREIGN_NAMES = Path(__file__).parent / "foreign-names.txt"
 _PHONES = range(4, 19)
+_POSSESSIVES = re.compile(r"(?<=\w)['’]s\b")
 # A word that is no name stands in for one only if it is rarer than this in running text.
 _COMMONEST = 1e-4
 _PAIR_SHARE = 0.4
@@ -58,6 +60,7 @@ class RoomTrial:
     prompt: list[Example]
     """The strong ones again, as they are when first asked whether they are sure."""
     hours: float
+    """Of speech, leaving out music and song."""
     names: int
     """The length of its list."""
 
@@ -86,7 +89,7 @@ def _stand_ins(texts: Iterable[str], usage: Usage, rng: np.random.Generator) -> 
     for words in map(words_of, texts):
         words[:1] = [word.lower() for word in words[:1]]
         for phrase in [*((word,) for word in words), *itertools.pairwise(words)]:
-            if all(map(str.isalpha, phrase)):
+            if all(map(is_spelled_out, phrase)):
                 named = all(map(usage.is_name, phrase))
                 rare = all(usage.is_rare(word) or usage.is_name(word) for word in phrase)
                 if named or (rare and (len(phrase) == 1 or rng.random() < _PAIR_SHARE)):
@@ -141,8 +144,12 @@ def run_room_trial(
     language: Language, passages: Sequence[Passage], usage: Usage, foreign: Sequence[str]
 ) -> RoomTrial:
     rng = np.random.default_rng(0)
+    if language.pronouncer.has_possessives:
+        passages = [(costs, _POSSESSIVES.sub("", text)) for costs, text in passages]
     stand_ins = _stand_ins(dict.fromkeys(text for _, text in passages), usage, rng)
-    unsaid = sorted(word.title() for word in usage.counts if word.isalpha() and usage.is_name(word))
+    unsaid = sorted(
+        word.title() for word in usage.counts if is_spelled_out(word) and usage.is_name(word)
+    )
     common = sorted(unsaid, key=lambda word: -usage.counts[word.lower()])[:_FROM_TEXT]
     others = [*foreign, *common, *map(str, rng.permutation(unsaid)[:_FROM_TEXT])]
     fitting = (n for n in stand_ins if len(without_boundaries(language.g2p.phones(n))) in _PHONES)
@@ -180,10 +187,8 @@ def run_room_trial(
         for s in sentences
     ]
     weights = _mention_weights(detector, stand_ins, sum(unclaimed, Counter()))
-    hours, whole = (
-        float(ends[-1]) / FRAME_RATE / 3600,
-        np.concatenate([costs for costs, _ in passages]),
-    )
+    hours = sum(len(costs) for costs, text in passages if text) / FRAME_RATE / 3600
+    whole = np.concatenate([costs for costs, _ in passages])
     lucky = set(np.flatnonzero(rng.random(len(terms)) < _NEIGHBOURS).tolist())
     neighbours = [p for p in proposals if p.candidate.term in lucky]
     known = np.array([p.candidate.known for p in neighbours])

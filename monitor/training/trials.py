@@ -20,6 +20,7 @@ from monitor.phones.g2p import G2P
 from monitor.phones.inventory import Phones, without_boundaries
 from monitor.scoring.calibration import MENTIONS_PER_HOUR
 from monitor.training.statistics import Decoded
+from monitor.training.utterances import is_spelled_out
 from monitor.watchlist.entry import Entry
 from monitor.watchlist.network import Network, compile_network
 from monitor.watchlist.pronounce import Pronouncer
@@ -75,7 +76,7 @@ def make_trial(
         for phrase in (phrases[index] for index in rng.permutation(len(phrases))):
             if len(chosen) == most:
                 break
-            rare = all(counts[word] <= limit and word.isalpha() for word in phrase)
+            rare = all(counts[word] <= limit and is_spelled_out(word) for word in phrase)
             if rare and (len(phrase) == 1 or rng.random() < _PAIR_SHARE):
                 phones = without_boundaries(g2p.phones(" ".join(phrase)))
                 if len(phones) in _PHONES:
