@@ -1,6 +1,6 @@
 """The whole of Whisper, for a few seconds of sound: transcribing it, and scoring other wordings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -21,6 +21,9 @@ _SILENCE_AFTER, _SHORTEST = 3 * SAMPLE_RATE // 2, 5 * SAMPLE_RATE
 _TOKENS_A_SECOND = 8
 # In a language that it hardly knows, it would often end at once.
 _FEWEST_TOKENS = 3
+# It is taken to be going round in a loop when this many tokens come again. A name said twice is
+# usually fewer.
+_LOOP = 5
 _CODES = {"cmn": "zh", "nb": "no", "jv": "jw", "fil": "tl"}
 
 
@@ -93,8 +96,13 @@ class Whisper:
         cut = (a[:, :count] if n % 2 else a[:, :, :count] for n, a in enumerate(caches))
         return list(map(np.ascontiguousarray, cut))
 
-    def transcribe(self, sound: Samples, language: str) -> Transcript:
-        """For a language that Whisper lacks, it takes the one that sounds nearest."""
+    def transcribe(
+        self, sound: Samples, language: str, may_end: Callable[[str], bool] = lambda _: True
+    ) -> Transcript:
+        """For a language that Whisper lacks, it takes the one that sounds nearest.
+
+        It tends to stop at the first full stop, so it is made to go on until `may_end(text)`.
+        """
         length = max(len(sound) + _SILENCE_AFTER, _SHORTEST) // FRAME_SAMPLES * FRAME_SAMPLES
         heard = self._encoder.run(
             None, {"mel": log_mel(np.pad(sound, (0, length - len(sound))))[None]}
@@ -113,9 +121,11 @@ class Whisper:
             allowed = scores[-1][: self._end + (len(tokens) >= _FEWEST_TOKENS)].copy()
             allowed[self._remarks] = -np.inf
             token = int(allowed.argmax())
-            ending = [*tokens[-2:], token]
+            if token == self._end and not may_end(self.decode(tokens)):
+                token = int(allowed[: self._end].argmax())
+            ending = [*tokens[1 - _LOOP :], token]
             if token == self._end or any(
-                tokens[n : n + 3] == ending for n in range(len(tokens) - 2)
+                tokens[n : n + _LOOP] == ending for n in range(len(tokens) - _LOOP + 1)
             ):
                 break
             tokens.append(token)

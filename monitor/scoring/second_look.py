@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +14,12 @@ from monitor.acoustic.runtime import DEFAULT_PROVIDER
 from monitor.acoustic.whisper import Transcript, Whisper
 from monitor.clock import FRAME_RATE, Samples
 from monitor.errors import NamedropError
-from monitor.lattice.record import best_phones
-from monitor.matching.matcher import Candidate
-from monitor.phones.inventory import without_boundaries
+from monitor.lattice.record import best_phones, posteriors
+from monitor.matching.matcher import CONTEXT, Candidate
+from monitor.phones.inventory import BLANK, FIRST_PHONE, without_boundaries
 from monitor.scoring import scorer
 from monitor.scoring.detector import Detector
-from monitor.scoring.evidence import plain_letters
+from monitor.scoring.evidence import name_letters, plain_letters
 from monitor.scoring.spotter import Hit
 from monitor.watchlist.entry import Term
 
@@ -27,6 +28,10 @@ BEFORE, AFTER = round(1.6 * FRAME_RATE), round(0.9 * FRAME_RATE)
 """The frames heard on either side of a candidate."""
 # Candidates share one look if it need be no longer than this.
 _LONGEST_LOOK = round(6.5 * FRAME_RATE)
+# Speech before a pause of this many frames is left out: Whisper often writes only one sentence.
+_PAUSE = 20
+# A transcript goes on until it has this many letters for each phone known to be in its sound.
+_LETTERS_A_PHONE = 0.9
 # How many tokens after the name are scored too, since they may fit it or not.
 _FOLLOWING = 2
 # How near its threshold's a candidate's log odds must be for `auto` to look. Where Whisper has
@@ -90,11 +95,25 @@ class Look(NamedTuple):
         return min(hit.margin for hit in self.hits)
 
 
+def _phone_frames(candidate: Candidate) -> list[int]:
+    """The frames in and round a candidate at which a phone begins."""
+    best = posteriors(candidate.context).argmax(axis=1)
+    begun = (best >= FIRST_PHONE) & (np.diff(best, prepend=BLANK) != 0)
+    return [candidate.start - CONTEXT + int(frame) for frame in np.flatnonzero(begun)]
+
+
+def _look_start(candidate: Candidate) -> int:
+    before = (frame for frame in _phone_frames(candidate) if frame < candidate.start)
+    sounded = pairwise([candidate.start - CONTEXT, *before, candidate.start])
+    resumed = (later - _PAUSE for earlier, later in sounded if later - earlier > _PAUSE)
+    return max(candidate.start - BEFORE, 0, *resumed)
+
+
 def plan_looks(hits: Iterable[Hit]) -> list[Look]:
     """The most doubtful first. A candidate joins the look of a more doubtful one where it can."""
     looks: list[Look] = []
     for hit in sorted(hits, key=lambda hit: hit.margin):
-        start, end = max(hit.candidate.start - BEFORE, 0), hit.candidate.end + AFTER
+        start, end = _look_start(hit.candidate), hit.candidate.end + AFTER
         for number, look in enumerate(looks):
             first, last = min(start, look.start), max(end, look.end)
             if last - first <= _LONGEST_LOOK:
@@ -110,9 +129,16 @@ class Hearing:
 
     def __init__(self, whisper: Whisper, detector: Detector, sound: Samples, look: Look) -> None:
         self._whisper, self._g2p, self._look = whisper, detector.g2p, look
-        self._transcript: Transcript = whisper.transcribe(sound, detector.g2p.language)
+        frames = {frame for hit in look.hits for frame in _phone_frames(hit.candidate)}
+        letters = _LETTERS_A_PHONE * sum(look.start <= frame < look.end for frame in frames)
+        self._transcript: Transcript = whisper.transcribe(
+            sound, detector.g2p.language, lambda text: len(plain_letters(text)) >= letters
+        )
         tokens = self._transcript.tokens
-        starts = [n for n, t in enumerate(tokens) if n == 0 or whisper.decode([t]).startswith(" ")]
+        pieces = [whisper.decode([token]) for token in tokens]
+        starts = [
+            n for n, its in enumerate(pieces) if n == 0 or its[:1] == " " or pieces[n - 1] == "-"
+        ]
         # A script with no spaces between its words may be cut at any token.
         self._edges = [
             *(starts if 6 * len(starts) > len(tokens) else range(len(tokens))),
@@ -125,13 +151,12 @@ class Hearing:
         self.text = whisper.decode(tokens).strip()
 
     def covers(self, look: Look) -> bool:
-        return (
-            self._look.start <= look.start + BEFORE // 2 and look.end - AFTER // 2 <= self._look.end
-        )
+        needed = max(look.start, min(hit.candidate.start for hit in look.hits) - BEFORE // 2)
+        return self._look.start <= needed and look.end - AFTER // 2 <= self._look.end
 
     def _nearest(self, term: Term, candidate: Candidate) -> tuple[int, int, float, float]:
         """The words that stand where the name would, and how alike their letters and phones are."""
-        alike, letters = Levenshtein.normalized_similarity, plain_letters(term.spelling)
+        alike, letters = Levenshtein.normalized_similarity, name_letters(term.spelling)
         ways = [without_boundaries(way.phones) for way in term.pronunciations]
         heard = without_boundaries(best_phones(candidate.costs))
         sizes = np.cumsum([0, *map(len, self._phones)]) / max(sum(map(len, self._phones)), 1)
@@ -144,7 +169,7 @@ class Hearing:
                 first + 1, min(first + len(term.spelling.split()) + 2, len(self._words)) + 1
             ):
                 phones = [phone for word in self._phones[first:last] for phone in word]
-                spelled = alike(letters, plain_letters("".join(self._words[first:last])))
+                spelled = alike(letters, name_letters("".join(self._words[first:last])))
                 sounded = max(alike(way, phones) for way in ways)
                 away = abs((sizes[first] + sizes[last]) / 2 - middle)
                 if (its := spelled + sounded + alike(heard, phones) - away) > merit:
@@ -156,12 +181,13 @@ class Hearing:
         term, transcript = hit.term, self._transcript
         first, last, spelled, sounded = self._nearest(term, hit.candidate)
         start, stop = self._edges[first], self._edges[last]
-        while stop > start + 1 and not plain_letters(
+        while stop > start + 1 and not name_letters(
             self._whisper.decode(transcript.tokens[stop - 1 : stop])
         ):
-            stop -= 1  # punctuation stays after the name
+            stop -= 1  # punctuation and a possessive ending stay after the name
+        hyphened = self._whisper.decode(transcript.tokens[start - 1 : start]) == "-"
         name = self._whisper.encode(
-            " "
+            ("" if hyphened else " ")
             + (
                 term.spelling.title()
                 if term.spelling.isupper() and len(term.spelling) > 4
