@@ -3,27 +3,31 @@
 import os
 from dataclasses import replace
 from itertools import count
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
 
+from monitor.acoustic.whisper import Transcript, Whisper
 from monitor.audio.feed import Piece
 from monitor.config.plan import Plan
 from monitor.matching.beams import EVERYTHING
 from monitor.scoring import scanning
 from monitor.scoring.scanning import Scan
-from monitor.scoring.second_look import AFTER, BEFORE, SecondLook, plan_looks
+from monitor.scoring.second_look import AFTER, BEFORE, Hearing, SecondLook, plan_looks
 from monitor.worker.look_queue import LookQueue
 from monitor.worker.stream_decoder import StreamDecoder
 from tests.support.lattices import spoken
 from tests.support.product import namedrop, records, stream
 from tests.support.radio import Studio
 from tests.support.scoring import best, detector_for
-from tests.support.sound import BULLETIN, DOUBTFUL, said, sentence, whole
+from tests.support.sound import BULLETIN, DOUBTFUL, RATE, said, sentence, whole
 from tests.support.waiting import free_port, wait_for
 
 
 def test_near_candidates_share_a_look_and_the_most_doubtful_goes_first(english):
-    hit = best(spoken("marabuk"), detector_for(english, "Marabuk"), "Marabuk")
+    lattice = spoken("ne sopi karu si tolo marabuk")
+    hit = best(lattice, detector_for(english, "Marabuk"), "Marabuk")
     hits = [
         replace(
             hit, odds=odds, threshold=0.5, candidate=replace(hit.candidate, start=at, end=at + 30)
@@ -34,6 +38,42 @@ def test_near_candidates_share_a_look_and_the_most_doubtful_goes_first(english):
         ([hits[1]], 2000 - BEFORE, 2030 + AFTER),
         ([hits[0], hits[2]], 200 - BEFORE, 290 + AFTER),
     ]
+
+
+def test_a_look_leaves_out_the_sentence_before_a_pause(english):
+    hit = best(spoken("si tolo karu.ne marabuk"), detector_for(english, "Marabuk"), "Marabuk")
+    (look,) = plan_looks([hit])
+    resumed = hit.candidate.start - len(spoken("ne").costs) + 50
+    assert resumed - 25 < look.start < resumed - 10
+
+
+def test_a_transcript_is_made_to_go_on_until_it_may_end():
+    whisper, sound = Whisper("base"), sentence("Good evening")
+    free = whisper.transcribe(sound, "en").tokens
+    longer = whisper.transcribe(sound, "en", lambda text: text != whisper.decode(free)).tokens
+    assert longer[: len(free)] == free != longer
+
+
+def test_a_name_said_twice_is_written_whole_both_times():
+    whisper, name = Whisper("base"), sentence("Kilimanjaro")[-round(1.7 * RATE) :]
+    sound = np.concatenate([name[: round(0.95 * RATE)], sentence("Good evening"), name])
+    text = whisper.decode(whisper.transcribe(sound, "en").tokens)
+    assert text.count(text.split()[0]) == 2
+
+
+@pytest.mark.parametrize("text", ["the Spanish-American war", "in America's war", "to America."])
+def test_a_hyphen_or_a_possessive_does_not_hide_the_name_in_a_transcript(english, text):
+    """Whisper's own tokens, for a transcript that is given."""
+    whisper, name = Whisper("base"), "American" if "-" in text else "America"
+    tokens = whisper.encode(f" {text}")
+    scores = [np.zeros(max(tokens) + 1, np.float32)] * (len(tokens) + 1)
+    whisper.transcribe = lambda *_: Transcript(tokens, scores, 0, [], [])
+    whisper.force = Mock(return_value=[0.0] * 9)
+    detector = detector_for(english, name)
+    hit = best(spoken("ðə əmeɹɪkən woɹ" if "-" in text else "ðə əmeɹɪkə woɹ"), detector, name)
+    Hearing(whisper, detector, np.zeros(RATE), plan_looks([hit])[0]).evidence(hit, 0)
+    _, place, forced = whisper.force.call_args.args
+    assert forced == tokens[place : place + len(forced)]
 
 
 @pytest.mark.parametrize("size", ["base", "small"])
