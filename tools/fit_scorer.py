@@ -1,9 +1,10 @@
 """Fits monitor/scoring/scorer.json, on speech that the heads did not see.
 
-    NAMEDROP_SPEECH=... python tools/fit_scorer.py CACHE SWAHILI
+    NAMEDROP_SPEECH=... python tools/fit_scorer.py CACHE SWAHILI SONG...
 
 CACHE is a folder for the decoded speech and the second looks, which take most of the time.
 SWAHILI is a pack trained as the shipped one is but without sw-news-2, which is then new speech.
+Each SONG is a recording of singing in which no name is sung.
 """
 
 import os
@@ -94,13 +95,20 @@ def language_of(condition: Condition) -> Language:
 
 
 def sung(sound: Samples, augmenter: Augmenter, rng: np.random.Generator) -> Samples:
-    """A stand-in for song: speech slowed down, in a hall, under music as loud as itself."""
+    """A stand-in for song with names in it: speech slowed down, in a hall, under loud music."""
     slow = effects.in_room(effects.at_speed(sound, rng.uniform(0.6, 0.85)), 0.8, rng)
     return effects.with_bed(slow, augmenter.background(len(slow)), rng.uniform(-3, 3))
 
 
+def excerpt(songs: Sequence[Samples], rng: np.random.Generator) -> Samples:
+    """Eight seconds of real song. Each speed is heard as other phones, so a few songs go far."""
+    song = songs[rng.integers(len(songs))]
+    start = rng.integers(len(song) - 8 * SAMPLE_RATE)
+    return effects.at_speed(song[start : start + 8 * SAMPLE_RATE], rng.uniform(0.8, 1.3))
+
+
 def decoded(
-    condition: Condition, language: Language, beds: Sequence[Samples]
+    condition: Condition, language: Language, beds: Sequence[Samples], songs: Sequence[Samples]
 ) -> tuple[Samples, list[Passage], list[str]]:
     """The sound, its passages, and the transcripts of the corpora's other speech."""
     speech: list[Utterance] = []
@@ -120,6 +128,7 @@ def decoded(
     ]
     parts += [(sung(u.sound, augmenter, rng), u.text) for u in speech[::8]]
     parts += [(augmenter.background(4 * SAMPLE_RATE), "") for _ in speech[::16]]
+    parts += [(excerpt(songs, rng), "") for _ in speech[::3]]
     sounds = [sound[: len(sound) // FRAME_SAMPLES * FRAME_SAMPLES] for sound, _ in parts]
     whole = np.concatenate(sounds)
     costs = scanning.whole_lattice(whole, language.decoder)
@@ -198,12 +207,13 @@ def look_table(
 def gather(cache: Path) -> tuple[dict[str, RoomTrial], dict[str, Samples]]:
     files = (path for folder in ("music", "noise") for path in sorted((TRAIN / folder).iterdir()))
     beds = [read_whole(path) for path in files if path.stem not in LEFT_OUT]
+    songs = [read_whole(Path(path)) for path in sys.argv[3:]]
     foreign = read_lines(TRAIN / "names.txt", [])[:-1]
     trials, sounds = {}, {}
     for number, (name, condition) in enumerate(conditions()):
         language = language_of(condition)
         sounds[name], passages, other = remembered(
-            cache / name, lambda c=condition, x=language: decoded(c, x, beds)
+            cache / name, lambda c=condition, x=language: decoded(c, x, beds, songs)
         )
         usage = Usage(
             [*other, *(line for text in condition.texts for line in read_lines(TRAIN / text, []))]
