@@ -36,11 +36,13 @@ from monitor.scoring import scanning
 from monitor.scoring.language import Language, Resources
 from monitor.training import effects
 from monitor.training.statistics import align
-from monitor.training.utterances import load
+from monitor.training.utterances import Utterance, load
 from monitor.watchlist import examples
 from monitor.watchlist.entry import Entry, Term
 
 Lattices = dict[str, list[Lattice]]
+# Which mention is taken as the example moves the figures by several points.
+EXAMPLE_CHOICES = 6
 COLUMNS = ("MAP", "max-F", "Alert precision", "Alert recall", "False alerts per name-hour")
 
 
@@ -74,13 +76,16 @@ def mentioned() -> list[str]:
         return sorted({line["name"] for line in csv.DictReader(file, delimiter="\t")})
 
 
-def by_example(lattices: Lattices, swahili: Language) -> None:
-    """Each name's first mention in the training news, cut out where its transcript aligns."""
-    utterances, terms, names = load(SPEECH / "train/sw-news", swahili.g2p)[0], [], []
+def by_example(
+    lattices: Lattices, swahili: Language, utterances: Sequence[Utterance], choice: int
+) -> list[str]:
+    """One mention of each name in the training news, cut out where its transcript aligns."""
+    terms, names = [], []
     for name in mentioned():
-        spoken = next((u for u in utterances if f" {name.lower()} " in f" {u.text} "), None)
-        if spoken is None:
+        mentions = [u for u in utterances if f" {name.lower()} " in f" {u.text} "]
+        if not mentions:
             continue
+        spoken = mentions[choice % len(mentions)]
         before, _, after = f" {spoken.text} ".partition(f" {name.lower()} ")
         parts = [swahili.g2p.phones(text) for text in (before, name, after)]
         phones = tuple(p for part in parts if part for p in (*part, BOUNDARY))
@@ -95,11 +100,11 @@ def by_example(lattices: Lattices, swahili: Language) -> None:
             heard = examples.from_sound(sound, swahili.decoder, name)
             terms.append(Term(Entry(name), name, heard))
     report_some(
-        "One spoken example of each name",
+        f"One spoken example of each name, choice {choice + 1}",
         names,
         detect(lattices, swahili.detector(terms, beam=EVERYTHING)),
     )
-    report_some("The same names, spelled", names, find(lattices, swahili, names))
+    return names
 
 
 def in_english(lattices: Lattices, swahili: Language) -> None:
@@ -167,7 +172,10 @@ def main() -> None:
     )
     unknown = find(kept["sw-news"], Language(Resources("und")), listed(), tiers=("universal",))
     report("sw-news, `--language und --tiers universal`", SWAHILI, unknown)
-    by_example(kept["sw-news"], swahili)
+    news = load(SPEECH / "train/sw-news", swahili.g2p)[0]
+    for choice in range(EXAMPLE_CHOICES):
+        names = by_example(kept["sw-news"], swahili, news, choice)
+    report_some("The same names, spelled", names, find(kept["sw-news"], swahili, names))
     in_english(kept["sw-news"], swahili)
     calibration(judged)
     for path in (UNSEEN_MUSIC, UNSEEN_NOISE):
