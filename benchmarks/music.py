@@ -18,7 +18,6 @@ MUSIC = {
 }
 # Model-labelled: a piece counts as song if whisper-base hears verses in it.
 SONG = {
-    "fretsonfire-songs-muldjord": "song.ogg",
     "drascula-music": "track2.ogg",
     "starfighter-data": "sound_and_silence.ogg",
 }
