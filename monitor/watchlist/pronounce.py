@@ -48,11 +48,13 @@ def _with_repeats(pronunciation: Pronunciation) -> Iterator[Pronunciation]:
         yield replace(pronunciation, phones=phones, origin="repeat", penalty=penalty)
 
 
-def _possessive(pronunciation: Pronunciation) -> Pronunciation:
-    last = pronunciation.phones[-1]
-    ending = fold("ɪz" if last in _SIBILANTS else "s" if last in _VOICELESS else "z")
-    phones, penalty = (*pronunciation.phones, *ending), pronunciation.penalty + _POSSESSIVE_PENALTY
-    return replace(pronunciation, phones=phones, origin="possessive", penalty=penalty)
+def _possessives(pronunciation: Pronunciation) -> Iterator[Pronunciation]:
+    """A final z loses its voice before a voiceless sound or a pause, so s is taken too."""
+    last, penalty = pronunciation.phones[-1], pronunciation.penalty + _POSSESSIVE_PENALTY
+    endings = ("ɪz", "ɪs") if last in _SIBILANTS else ("s",) if last in _VOICELESS else ("z", "s")
+    for ending in endings:
+        phones = (*pronunciation.phones, *fold(ending))
+        yield replace(pronunciation, phones=phones, origin="possessive", penalty=penalty)
 
 
 def _distinct(pronunciations: Iterable[Pronunciation]) -> tuple[Pronunciation, ...]:
@@ -167,7 +169,7 @@ class Pronouncer:
                 for r in [r for r in plan if not _skips_digits(r)] or plan
             )
             repeats = (repeat for p in plain[:1] for repeat in _with_repeats(p))
-            owning = map(_possessive, plain[: self.has_possessives])
+            owning = _possessives(plain[0]) if plain and self.has_possessives else ()
             spoken[spelling] = _distinct([*plain, *repeats, *owning])
         return spoken
 

@@ -183,7 +183,7 @@ def test_a_hit_whose_lattice_has_been_forgotten_still_has_its_own_context(englis
 
 @pytest.mark.parametrize(
     ("name", "ipa"),
-    [("Obama", "oubaməz"), ("Egypt", "idʒɪpts"), ("France", "fɹænsɪz")],
+    [("Obama", "oubaməz"), ("Obama", "oubaməs"), ("Egypt", "idʒɪpts"), ("France", "fɹænsɪz")],
 )
 def test_a_possessive_is_a_mention_in_english(english, name, ipa):
     lattice = spoken(f"ðei laikt {ipa} nu plæn")
