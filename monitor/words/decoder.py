@@ -1,7 +1,7 @@
 """Words from a phone lattice, with no further acoustic model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from monitor.watchlist.entry import Term
 from monitor.watchlist.pronounce import POSSESSIVE
 from monitor.words.beam_search import FRAME, LABEL, Grammars, Names, Pruning, search
 from monitor.words.lexicon import PAUSE_UNIT, compile_names
-from monitor.words.model import WordModel, english
+from monitor.words.model import USUAL_WEIGHT, WordModel, english
 from monitor.words.ngram import FILLER, FIRST_WORD, PAUSE, UNKNOWN, sentence_cost
 from monitor.words.text import words_in
 from monitor.words.translation import Dictionary, compile_dictionary, labelled, phrase_table
@@ -130,6 +130,9 @@ class WordDecoder:
     ) -> None:
         self.model, self._blank_weight = model, np.float32(np.exp(-blank_cost))
         self._arcs, self._grammars = _symbol_arcs(pack, method), grammars(model, rich)
+        # One scorer reads the costs of `with_name` and `without_name` for every pack, so those keep
+        # the usual weight, whichever one suits this model's transcripts.
+        self._weighing = grammars(replace(model, weight=USUAL_WEIGHT), rich)
         self._no_names = self.listed(())
 
     def labels_of(self, spelling: str) -> list[int]:
@@ -193,7 +196,8 @@ class WordDecoder:
     ) -> tuple[float, NDArray[np.int32]]:
         lexicon = self.model.lexicon
         left_out = np.array(banned, np.int32) if banned else _NO_WORDS
-        tables = (lexicon.states, lexicon.arcs, self._grammars, names, left_out)
+        its = self._grammars if whole else self._weighing
+        tables = (lexicon.states, lexicon.arcs, its, names, left_out)
         cost, rows = search(frames.costs, *tables, pruning, whole)
         return (
             search(frames.costs, *tables, pruning, False)

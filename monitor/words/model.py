@@ -19,6 +19,7 @@ from monitor.words.translation import Dictionary
 
 FILE = "words.npz"
 FORMAT = 1
+USUAL_WEIGHT = 0.65
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class WordModel:
     lexicon: Machine
     grammar: Machine
     dictionary: Dictionary | None = None
-    weight: float = 0.65
+    weight: float = USUAL_WEIGHT
     """Of the language models together, against the sound."""
     rich_share: float = 0.0
     """The English model's part of that weight: Jensson's lambda RT."""

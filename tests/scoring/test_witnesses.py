@@ -19,6 +19,7 @@ from monitor.scoring.sample import Sample
 from monitor.training.augment import Augmenter
 from monitor.training.effects import at_speed
 from monitor.watchlist.entry import Entry
+from monitor.words.decoder import WordDecoder
 from tests.support.lattices import spoken
 from tests.support.product import namedrop, stream
 from tests.support.radio import Studio
@@ -190,6 +191,16 @@ def test_a_possessive_is_a_mention_in_english(english, name, ipa):
     hit = best(lattice, detector_for(english, name, listed=1000), name)
     assert hit.alert
     assert hit.candidate.end - hit.candidate.start == 4 * len(fold(ipa)) - 3
+
+
+def test_the_weight_that_suits_transcripts_does_not_move_a_names_score(english):
+    lattice, detector = spoken("ðei laikt ðə lʌndən plæn"), detector_for(english, "London")
+    odds = [
+        best(lattice, replace(detector, words=decoder), "London").odds
+        for model in (replace(english.word_model, weight=weight) for weight in (0.5, 0.8))
+        for decoder in [WordDecoder(model, english.pack, english.method())]
+    ]
+    assert odds[0] == pytest.approx(odds[1], abs=1e-3)
 
 
 def test_other_languages_get_no_possessive():
