@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +27,6 @@ BEFORE, AFTER = round(1.6 * FRAME_RATE), round(0.9 * FRAME_RATE)
 """The frames heard on either side of a candidate."""
 # Candidates share one look if it need be no longer than this.
 _LONGEST_LOOK = round(6.5 * FRAME_RATE)
-# Speech before a pause of this many frames is left out: Whisper often writes only one sentence.
-_PAUSE = 20
 # A transcript goes on until it has this many letters for each phone known to be in its sound.
 _LETTERS_A_PHONE = 0.9
 # How many tokens after the name are scored too, since they may fit it or not.
@@ -102,18 +99,11 @@ def _phone_frames(candidate: Candidate) -> list[int]:
     return [candidate.start - CONTEXT + int(frame) for frame in np.flatnonzero(begun)]
 
 
-def _look_start(candidate: Candidate) -> int:
-    before = (frame for frame in _phone_frames(candidate) if frame < candidate.start)
-    sounded = pairwise([candidate.start - CONTEXT, *before, candidate.start])
-    resumed = (later - _PAUSE for earlier, later in sounded if later - earlier > _PAUSE)
-    return max(candidate.start - BEFORE, 0, *resumed)
-
-
 def plan_looks(hits: Iterable[Hit]) -> list[Look]:
     """The most doubtful first. A candidate joins the look of a more doubtful one where it can."""
     looks: list[Look] = []
     for hit in sorted(hits, key=lambda hit: hit.margin):
-        start, end = _look_start(hit.candidate), hit.candidate.end + AFTER
+        start, end = max(hit.candidate.start - BEFORE, 0), hit.candidate.end + AFTER
         for number, look in enumerate(looks):
             first, last = min(start, look.start), max(end, look.end)
             if last - first <= _LONGEST_LOOK:
@@ -151,8 +141,9 @@ class Hearing:
         self.text = whisper.decode(tokens).strip()
 
     def covers(self, look: Look) -> bool:
-        needed = max(look.start, min(hit.candidate.start for hit in look.hits) - BEFORE // 2)
-        return self._look.start <= needed and look.end - AFTER // 2 <= self._look.end
+        return (
+            self._look.start <= look.start + BEFORE // 2 and look.end - AFTER // 2 <= self._look.end
+        )
 
     def _nearest(self, term: Term, candidate: Candidate) -> tuple[int, int, float, float]:
         """The words that stand where the name would, and how alike their letters and phones are."""

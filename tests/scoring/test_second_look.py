@@ -26,8 +26,7 @@ from tests.support.waiting import free_port, wait_for
 
 
 def test_near_candidates_share_a_look_and_the_most_doubtful_goes_first(english):
-    lattice = spoken("ne sopi karu si tolo marabuk")
-    hit = best(lattice, detector_for(english, "Marabuk"), "Marabuk")
+    hit = best(spoken("marabuk"), detector_for(english, "Marabuk"), "Marabuk")
     hits = [
         replace(
             hit, odds=odds, threshold=0.5, candidate=replace(hit.candidate, start=at, end=at + 30)
@@ -38,13 +37,6 @@ def test_near_candidates_share_a_look_and_the_most_doubtful_goes_first(english):
         ([hits[1]], 2000 - BEFORE, 2030 + AFTER),
         ([hits[0], hits[2]], 200 - BEFORE, 290 + AFTER),
     ]
-
-
-def test_a_look_leaves_out_the_sentence_before_a_pause(english):
-    hit = best(spoken("si tolo karu.ne marabuk"), detector_for(english, "Marabuk"), "Marabuk")
-    (look,) = plan_looks([hit])
-    resumed = hit.candidate.start - len(spoken("ne").costs) + 50
-    assert resumed - 25 < look.start < resumed - 10
 
 
 def test_a_transcript_is_made_to_go_on_until_it_may_end():
