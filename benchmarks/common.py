@@ -24,6 +24,7 @@ from monitor.lattice.record import Lattice
 from monitor.scoring import scanning
 from monitor.scoring.detector import Detector
 from monitor.scoring.language import Language
+from monitor.training.utterances import Utterance, g2p_for_folder, load
 from tests.support.product import COMMAND
 
 if "NAMEDROP_SPEECH" not in os.environ:
@@ -44,6 +45,12 @@ def training_beds() -> list[Path]:
 
 def recordings(folder: Path) -> dict[str, Samples]:
     return {path.name: read_whole(path) for path in sorted(folder.glob("*.opus"))}
+
+
+def speech(*corpora: str, minutes: float | None = None) -> list[Utterance]:
+    """Training corpora by name, with at most so many minutes of each."""
+    folders = [SPEECH / "train" / name for name in corpora]
+    return [u for folder in folders for u in load(folder, g2p_for_folder(folder), minutes)[0]]
 
 
 def listed(folder: Path = SWAHILI, name: str = "watchlist.txt") -> list[str]:

@@ -26,17 +26,11 @@ from monitor.lattice.decoder import Decoder
 from monitor.scoring.language import shared_encoder
 from monitor.scoring.scanning import whole_lattice
 from monitor.training.statistics import Decoded, error_rate
-from monitor.training.utterances import Utterance, g2p_for_folder, load
+from monitor.training.utterances import Utterance
 from tests.support.product import COMMAND
 
 TRAIN = SPEECH / "train"
 TEXTS = {"sw": "sw-global-voices", "en": "en-global-voices", "wo": "wo-ntrex"}
-
-
-def speech(*corpora: str, minutes: float | None = None) -> list[Utterance]:
-    return [
-        u for name in corpora for u in load(TRAIN / name, g2p_for_folder(TRAIN / name), minutes)[0]
-    ]
 
 
 def recording(utterances: Sequence[Utterance], folder: Path) -> Path:
@@ -76,14 +70,14 @@ def without_pack(code: str, folder: Path) -> Path:
 
 
 def swahili(folder: Path, code: str, text: str, *more: str) -> None:
-    sound = recording(speech("sw-news", "sw-news-2"), folder)
+    sound = recording(common.speech("sw-news", "sw-news-2"), folder)
     learn(sound, code, text, folder / "pack", *more)
     room("No pack:", code, without_pack(code, folder))
     room("Learned:", code, folder / "pack")
 
 
 def wrong_text(folder: Path) -> None:
-    learn(recording(speech("sw-news", "sw-news-2"), folder), "sw", "en", folder / "refused")
+    learn(recording(common.speech("sw-news", "sw-news-2"), folder), "sw", "en", folder / "refused")
     swahili(folder, "sw", "en", "--force", "--rounds=1")
 
 
@@ -93,7 +87,7 @@ def wolof(folder: Path) -> None:
         ["git", "archive", FIRST_RELEASE, "monitor/acoustic/packs/und"]
     )
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    every = speech("wo-read")
+    every = common.speech("wo-read")
     held = sorted({u.speaker for u in every})[::4]
     sound = recording([u for u in every if u.speaker not in held], folder)
     learn(sound, "wo", "wo", folder / "pack", "--force", package=folder)
@@ -115,7 +109,7 @@ CASES = {
     "music": lambda folder: learn(TRAIN / "music", "sw", "sw", folder / "pack"),
     "wolof": wolof,
     "hour": lambda folder: learn(
-        recording(speech("en-read", minutes=62), folder), "en", "en", folder / "pack"
+        recording(common.speech("en-read", minutes=62), folder), "en", "en", folder / "pack"
     ),
 }
 

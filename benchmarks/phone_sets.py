@@ -3,7 +3,8 @@
     python -m benchmarks.phone_sets CACHE [ipa] [mended] [affinity] [mds] [transcribed] [guessed]
 
 Each row is a small universal head: the 38 languages of `world`, for four passes. The last two add
-Amharic, labelled by its transcripts or as `learn` labels it. CACHE keeps features and heads.
+Amharic, labelled by its transcripts or as `learn` labels it. CACHE keeps features, and
+heads by their row's name: delete its `head-*` files after a change to training.
 """
 
 import sys
@@ -25,7 +26,7 @@ from monitor.training import statistics
 from monitor.training.context import TrainingContext, decode, split
 from monitor.training.fitting import Label
 from monitor.training.universal import fit_universal, measure_universal, mended_labels
-from monitor.training.utterances import Utterance, g2p_for_folder, load
+from monitor.training.utterances import Utterance, g2p_for_folder
 from monitor.training.word_model import Texts, build_word_model
 from monitor.watchlist.entry import Entry
 from monitor.words.text import read_lines, sentences_in
@@ -36,14 +37,10 @@ PASSES, AMHARIC_MINUTES = 4, 30
 ROWS = ("ipa", "mended", "affinity", "mds", "transcribed", "guessed")
 
 
-def corpus(folder: Path, minutes: float | None = None) -> list[Utterance]:
-    return load(folder, g2p_for_folder(folder), minutes)[0]
-
-
 class SmallHeads:
     def __init__(self, context: TrainingContext) -> None:
-        folders = [path for path in sorted((TRAIN / "world").iterdir()) if path.name != "ar"]
-        self._context, self._speech = context, [u for folder in folders for u in corpus(folder)]
+        codes = sorted(path.name for path in (TRAIN / "world").iterdir() if path.name != "ar")
+        self._context, self._speech = context, common.speech(*(f"world/{code}" for code in codes))
         self._copies = context.render(self._speech, 2)
 
     def pack(self, name: str) -> Pack:
@@ -59,7 +56,7 @@ class SmallHeads:
         if name == "mended":
             labels = mended_labels(copies, speech, labels, context)
         if name in ("transcribed", "guessed"):
-            amharic = corpus(TRAIN / "am-read", AMHARIC_MINUTES)
+            amharic = common.speech("am-read", minutes=AMHARIC_MINUTES)
             written = {n: Label(u.phones, spaced=False) for n, u in enumerate(amharic)}
             added = self._guessed(amharic) if name == "guessed" else written
             labels |= {len(speech) + n: label for n, label in added.items()}
@@ -81,7 +78,7 @@ class SmallHeads:
 def main(cache: Path, rows: Sequence[str]) -> None:
     beds = list(map(read_whole, common.training_beds()))
     context = TrainingContext(shared_encoder(), beds, cache, lambda *_: lambda _: None)
-    heads, others = SmallHeads(context), [corpus(TRAIN / name) for name in LEFT_OUT]
+    heads, others = SmallHeads(context), list(map(common.speech, LEFT_OUT))
     sounds = common.recordings(common.SWAHILI)
     errors = (f"Phone errors, {name}" for name in LEFT_OUT)
     common.heading(("Phone set", "Units", *errors, "eval/sw-news as `und`: MAP", "max-F"))

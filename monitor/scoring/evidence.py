@@ -18,6 +18,7 @@ from monitor.matching.tokens import Floats
 from monitor.phones.inventory import BOUNDARY, FIRST_PHONE, SYMBOLS, without_boundaries
 from monitor.scoring.sample import Sample
 from monitor.watchlist.entry import Pronunciation, Term
+from monitor.watchlist.pronounce import POSSESSIVE_PATTERN
 from monitor.words.decoder import Placed, WordDecoder
 from monitor.words.ngram import FIRST_WORD, UNKNOWN
 
@@ -28,7 +29,7 @@ WAIT = 30
 _BESIDE, _SURE = 15, 2.0
 # The most that the word decoder's opinion counts, in nats.
 _MOST_GAIN = 20.0
-_OWNING = re.compile(r"['’]s\W*$")
+_OWNING = re.compile(rf"{POSSESSIVE_PATTERN}\W*$")
 _UNIVERSAL, _SYMBOLS = COLUMNS["universal"].start, len(SYMBOLS)
 
 

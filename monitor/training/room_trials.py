@@ -23,14 +23,15 @@ from monitor.scoring.evidence import WAIT, Proposal, having_waited, neighbour_ev
 from monitor.scoring.language import Language
 from monitor.scoring.scorer import FLOOR
 from monitor.scoring.spotter import MAY_BE_SURE
-from monitor.training.utterances import is_spelled_out, words_of
+from monitor.training.utterances import words_of
 from monitor.watchlist.entry import Entry
+from monitor.watchlist.pronounce import POSSESSIVE_PATTERN
 from monitor.words.ngram import UNKNOWN
-from monitor.words.text import words_in
+from monitor.words.text import is_spelled_out, words_in
 
 FOREIGN_NAMES = Path(__file__).parent / "foreign-names.txt"
 _PHONES = range(4, 19)
-_POSSESSIVES = re.compile(r"(?<=\w)['’]s\b")
+_POSSESSIVES = re.compile(rf"(?<=\w){POSSESSIVE_PATTERN}\b")
 # A word that is no name stands in for one only if it is rarer than this in running text.
 _COMMONEST = 1e-4
 _PAIR_SHARE = 0.4

@@ -20,10 +20,10 @@ from monitor.phones.g2p import G2P
 from monitor.phones.inventory import Phones, without_boundaries
 from monitor.scoring.calibration import MENTIONS_PER_HOUR
 from monitor.training.statistics import Decoded
-from monitor.training.utterances import is_spelled_out
 from monitor.watchlist.entry import Entry
 from monitor.watchlist.network import Network, compile_network
 from monitor.watchlist.pronounce import Pronouncer
+from monitor.words.text import is_spelled_out
 
 _BEAM = Beam(token=(6.0, 1.4), match=(-0.5, 1.4))
 # A stand-in is one word or two, with this many phones, and rarer than this in running text.

@@ -1,7 +1,6 @@
 """Clips loaded, labelled with phones and split into training and development parts."""
 
 import re
-import unicodedata
 import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -47,11 +46,6 @@ class Utterance:
 
 def words_of(text: str) -> list[str]:
     return _WORD.findall(_TAG.sub(" ", text))
-
-
-def is_spelled_out(word: str) -> bool:
-    """Whether it is all letters. The vowel signs of Indian scripts are marks, and count too."""
-    return bool(word) and all(unicodedata.category(sign)[0] in "LM" for sign in word)
 
 
 def _trimmed(sound: Samples) -> Samples:

@@ -21,6 +21,7 @@ _FOREIGN = 1.0
 _REPEATED_WORD = 1.0
 POSSESSIVE = "'s"
 """English joins this to a name, which is still a mention of it."""
+POSSESSIVE_PATTERN = POSSESSIVE.replace("'", "['’]")
 # Less than the second pass credits for a further phone, or the bare name would always win.
 _POSSESSIVE_PENALTY = 0.5
 _SIBILANTS, _VOICELESS = {INDEX[p] for p in ("s", "z", "ʃ", "ʒ", "tʃ", "dʒ")}, set(fold("ptkfθ"))

@@ -1,7 +1,7 @@
 """Words from a phone lattice, with no further acoustic model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -106,15 +106,25 @@ def _symbol_arcs(pack: Pack, method: tiers.Method) -> NDArray[np.float32]:
     return np.ascontiguousarray(hybrid[: len(SYMBOLS)].T, np.float32)
 
 
+def _rich_share(model: WordModel) -> float:
+    return model.rich_share if model.dictionary else 0.0
+
+
 def grammars(model: WordModel, rich: WordModel | None = None) -> Grammars:
     """`rich` is the English model, by default the shipped one."""
-    own, share = model.grammar, model.rich_share if model.dictionary else 0.0
+    own, share = model.grammar, _rich_share(model)
     rich = (rich or english()) if share else model
     dictionary = model.dictionary if model.dictionary and share else Dictionary((), (), ())
     tr, translations = compile_dictionary(dictionary, model.labels, rich.labels)
     sparse = (own.states, own.arcs, model.weight * (1 - share))
     rich_text = (rich.grammar.states, rich.grammar.arcs, model.weight * share)
     return Grammars(*sparse, tr.states, tr.arcs, translations, *rich_text)
+
+
+def _weighted(its: Grammars, model: WordModel, weight: float) -> Grammars:
+    """The model's grammars, with another weight against the sound."""
+    share = _rich_share(model)
+    return its._replace(weight=weight * (1 - share), rich_weight=weight * share)
 
 
 class WordDecoder:
@@ -132,7 +142,7 @@ class WordDecoder:
         self._arcs, self._grammars = _symbol_arcs(pack, method), grammars(model, rich)
         # One scorer reads the costs of `with_name` and `without_name` for every pack, so those keep
         # the usual weight, whichever one suits this model's transcripts.
-        self._weighing = grammars(replace(model, weight=USUAL_WEIGHT), rich)
+        self._weighing = _weighted(self._grammars, model, USUAL_WEIGHT)
         self._no_names = self.listed(())
 
     def labels_of(self, spelling: str) -> list[int]:
@@ -192,32 +202,29 @@ class WordDecoder:
         return words
 
     def _search(
-        self, frames: Frames, names: Names, banned: Sequence[int], pruning: Pruning, whole: bool
+        self, frames: Frames, names: Names, banned: Sequence[int], pruning: Pruning
     ) -> tuple[float, NDArray[np.int32]]:
-        lexicon = self.model.lexicon
-        left_out = np.array(banned, np.int32) if banned else _NO_WORDS
-        its = self._grammars if whole else self._weighing
-        tables = (lexicon.states, lexicon.arcs, its, names, left_out)
-        cost, rows = search(frames.costs, *tables, pruning, whole)
-        return (
-            search(frames.costs, *tables, pruning, False)
-            if whole and cost == np.inf
-            else (cost, rows)
-        )
+        """The best path for a name's evidence. It may end inside a word."""
+        lexicon, left_out = self.model.lexicon, np.array(banned, np.int32)
+        tables = (lexicon.states, lexicon.arcs, self._weighing, names, left_out)
+        return search(frames.costs, *tables, pruning, False)
 
     def decode(
         self, costs: Costs, names: Names | None = None, spellings: Sequence[str] = ()
     ) -> list[Word]:
         """The words of a passage that ends in a pause. `spellings` are those of `names`."""
-        frames = self.frames(costs)
-        rows = self._search(frames, names or self._no_names, (), CAREFUL, True)[1]
+        frames, lexicon = self.frames(costs), self.model.lexicon
+        tables = (lexicon.states, lexicon.arcs, self._grammars, names or self._no_names, _NO_WORDS)
+        cost, rows = search(frames.costs, *tables, CAREFUL, True)
+        if cost == np.inf:  # no path ends between words
+            rows = search(frames.costs, *tables, CAREFUL, False)[1]
         return self._words(rows, frames, spellings)
 
     def with_name(
         self, frames: Frames, name: Placed, pruning: Pruning = QUICK
     ) -> tuple[float, list[Word]]:
         """The best path that has the name in its place, and the words that end in the frames."""
-        cost, rows = self._search(frames, self._forced(name, frames), (), pruning, False)
+        cost, rows = self._search(frames, self._forced(name, frames), (), pruning)
         return cost, self._words(rows, frames, [name.spelling])
 
     def without_name(self, frames: Frames, name: Placed) -> tuple[float, list[Word]]:
@@ -227,5 +234,5 @@ class WordDecoder:
         if known[-1:] == banned or not known:
             owner = self.labels_of(name.spelling + POSSESSIVE)[-1:]
             banned += [label for label in owner if label >= FIRST_WORD]
-        cost, rows = self._search(frames, self._no_names, banned, QUICK, False)
+        cost, rows = self._search(frames, self._no_names, banned, QUICK)
         return cost, self._words(rows, frames, ())

@@ -24,6 +24,7 @@ _SENTENCE_END = re.compile(r"[.!?:;](?:\s|$)|[\n።।۔؟。]")
 _MARKS = "".join(c for c in map(chr, range(0x300, 0x1B00)) if unicodedata.category(c)[0] == "M")
 _LETTER = rf"(?:[^\W\d_]|[{_MARKS}])"
 _WORD = re.compile(rf"{_LETTER}+(?:'{_LETTER}+)*|\d+(?:[.,]\d+)*")
+_LETTERS = re.compile(f"{_LETTER}+")
 _APOSTROPHES = str.maketrans(dict.fromkeys("\u2018\u2019\u02bc`\u00b4", "'") | {"\u00ad": None})
 _JAPANESE_OR_CHINESE = {"Jpan", "Hans", "Hant"}
 
@@ -32,6 +33,11 @@ def words_in(text: str) -> Sentence:
     """In lower case, without punctuation or markup."""
     found = _WORD.findall(_NOT_SAID.sub(" ", text).translate(_APOSTROPHES).lower())
     return tuple(word for word in found if len(word) <= _LONGEST_WORD)
+
+
+def is_spelled_out(word: str) -> bool:
+    """Whether it is all letters, with their vowel signs."""
+    return bool(_LETTERS.fullmatch(word))
 
 
 def sentences_in(lines: Iterable[str]) -> list[Sentence]:

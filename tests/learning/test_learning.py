@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 from contextlib import nullcontext
+from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
@@ -97,6 +98,16 @@ def test_it_goes_round_while_that_helps_and_keeps_the_best(
     learned = learner.learn(most, told.append, force=False)
     assert (len(told), learned.pack.report["rounds"]) == (trained, kept)
     assert learned.comparison.after == heard(0, counts[kept])
+
+
+def test_the_calibration_is_halfway_between_the_inherited_one_and_the_guesses(english, monkeypatch):
+    inherited = replace(english.pack, calibration={"hybrid": [1.0, -2.0]})
+    fitted = replace(english.pack, calibration={"hybrid": [3.0, 0.0], "target": [5.0, 1.0]})
+    monkeypatch.setattr(rounds, "calibrate", lambda *_: (fitted, {}))
+    speech = [np.zeros(5 * RATE, np.float32)] * 30
+    learner = Learner(speech, english.pack, english.word_model, [], english.g2p, Mock())
+    means = learner._calibrated(inherited, []).calibration
+    assert means == {"hybrid": [2.0, -1.0], "target": [5.0, 1.0]}
 
 
 @pytest.mark.parametrize(("words", "used"), [(60, True), (31, False), (12, False)])

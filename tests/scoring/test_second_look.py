@@ -46,6 +46,15 @@ def test_a_transcript_is_made_to_go_on_until_it_may_end():
     assert longer[: len(free)] == free != longer
 
 
+def test_a_look_does_not_let_whisper_stop_before_the_candidate(english):
+    whisper, detector = Whisper("base"), detector_for(english, "America")
+    whisper.transcribe = Mock(wraps=whisper.transcribe)
+    hit = best(spoken("ðə əmeɹɪkə woɹ"), detector, "America")
+    Hearing(whisper, detector, np.zeros(RATE, np.float32), plan_looks([hit])[0])
+    may_end = whisper.transcribe.call_args.args[2]
+    assert (may_end(" The"), may_end(" The America war")) == (False, True)
+
+
 def test_a_name_said_twice_is_written_whole_both_times():
     whisper, name = Whisper("base"), sentence("Kilimanjaro")[-round(1.7 * RATE) :]
     sound = np.concatenate([name[: round(0.95 * RATE)], sentence("Good evening"), name])

@@ -17,13 +17,13 @@ from monitor.training.alignment import learn_dictionary
 from monitor.words import ngram
 from monitor.words.arpa import arpa_ngrams, read_arpa
 from monitor.words.beam_search import LABEL, Names, Pruning, search
-from monitor.words.decoder import grammars
+from monitor.words.decoder import Placed, grammars
 from monitor.words.lexicon import PAUSE_UNIT, compile_lexicon, compile_names
 from monitor.words.model import FILE, WordModel, english, load_word_model, save_word_model
 from monitor.words.ngram import FILLER, FIRST_WORD, PAUSE, SPECIAL, UNKNOWN, sentence_cost
 from monitor.words.text import read_lines, sentences_in
 from monitor.words.translation import Dictionary, phrase_table, translate
-from tests.support.lattices import ALPHABET, seeds, words
+from tests.support.lattices import ALPHABET, seeds, spoken, words
 
 SIZE = FIRST_WORD + 4
 LABELS = range(FIRST_WORD, SIZE)
@@ -124,6 +124,14 @@ def test_the_search_finds_the_shortest_path_that_pywrapfst_does(seed, spelled, l
     assert [shortest(paths), shortest(fst.compose(paths, found))] == pytest.approx(
         [cost] * 2, abs=0.01
     )
+
+
+def test_the_path_without_a_name_has_no_possessive_of_it_either(english):
+    decoder, costs = english.word_decoder(english.method()), spoken("ɪn əmɛɹɪkəz woɹ").costs
+    assert "america's" in [word.text for word in decoder.decode(costs)]
+    words = decoder.without_name(decoder.frames(costs), Placed("America", np.zeros(0), 0))[1]
+    assert words
+    assert not {"america", "america's"} & {word.text for word in words}
 
 
 def test_a_wider_beam_finds_no_dearer_path_through_real_speech():
