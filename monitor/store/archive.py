@@ -125,6 +125,28 @@ class Archive:
         with self.database.reading() as connection:
             return _following(connection, stream, run, frame)
 
+    def at(self, stream: str, time: Seconds) -> Place | None:
+        """The frame that was broadcast then, or the first one recorded after it.
+
+        A burst of sound sets a stream's clock back, so two frames may have one time. The later
+        was dated by the corrected clock.
+        """
+        if not self.database.exists:
+            return None
+        with self.database.reading() as connection:
+            row = connection.execute(
+                "SELECT run, start, time FROM audio INDEXED BY by_time WHERE time BETWEEN ? AND ? "
+                f"AND stream = ? AND time + frames / {FRAME_RATE}.0 > ? "
+                "ORDER BY run DESC, start DESC LIMIT 1",
+                (time - _LONGEST_ROW / FRAME_RATE, time, stream, time),
+            ).fetchone()
+        if row:
+            run, start, began = row
+            into = int((time - began) * FRAME_RATE)
+            return Place(run, start + into, began + into / FRAME_RATE)
+        runs = self.runs(stream, time)
+        return self.following(stream, *runs[0][:2]) if runs else None
+
     def newest(self, stream: str) -> Place | None:
         """The end of what has been recorded."""
         with self.database.reading() as connection:

@@ -33,8 +33,8 @@ class Timeline:
 
 
 def _start(archive: Archive, stream: str, at: str | None) -> Place | None:
-    if at and (runs := archive.runs(stream, parse_moment(at))):
-        return archive.following(stream, *runs[0][:2])
+    if at and (place := archive.at(stream, parse_moment(at))):
+        return place
     end = archive.newest(stream)
     return end and archive.following(stream, end.run, end.frame - _BEHIND)
 
