@@ -2,15 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo install test quick lint wheel-check lowest fuzz debian-packages clean
+.PHONY: demo install install-dev test quick lint wheel-check lowest fuzz debian-packages clean
 
 demo: install
 	$(BIN)/namedrop demo
 
 install: $(VENV)/.base
 
-test: debian-packages $(VENV)/.dev
-	$(BIN)/python -m pytest -n 3 --dist loadgroup $(ARGS)
+install-dev: debian-packages $(VENV)/.dev
+
+test: install-dev
+	$(BIN)/python -m pytest -n 3 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 quick: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 --dist loadgroup -m 'not slow' $(ARGS)
@@ -54,7 +56,7 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/.base
 
 clean:

@@ -10,6 +10,16 @@ from tests.support.lab import Lab
 from tests.support.sound import BULLETIN
 
 os.environ["no_proxy"] = "127.0.0.1,localhost"
+# One of these, begun late, would keep the run going while the other processes stand idle.
+LONG_FILES = {
+    "test_evaluation",
+    "test_learning",
+    "test_memory",
+    "test_ray_pool",
+    "test_training",
+    "test_universal",
+    "test_upkeep",
+}
 
 settings.register_profile(
     "seeded",
@@ -32,7 +42,8 @@ def pytest_sessionstart(session):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file's tests share its daemons, so they stay in one process."""
+    """A file's tests share its daemons, so they stay in one process. Long files go first."""
+    items.sort(key=lambda item: item.path.stem not in LONG_FILES)
     for item in items:
         item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}-{item.path.stem}"))
         needs_server = {"lab", "shared_lab"} & set(item.fixturenames)
