@@ -11,6 +11,7 @@ import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,13 +24,14 @@ from monitor.phones import espeak
 from monitor.scoring import scanning, scorer
 from monitor.scoring.calibration import DEFAULT_THRESHOLD
 from monitor.scoring.evidence import WORD_INPUTS
+from monitor.scoring.hearing import Hearing
 from monitor.scoring.language import Language, Resources
-from monitor.scoring.second_look import Hearing, plan_looks
+from monitor.scoring.looks import plan_looks, with_bystanders
 from monitor.scoring.spotter import Hit
 from monitor.training import effects
 from monitor.training.augment import Augmenter
 from monitor.training.context import split
-from monitor.training.room_trials import Passage, RoomTrial, Usage, run_room_trial
+from monitor.training.room_trials import Example, Passage, RoomTrial, Usage, run_room_trial
 from monitor.training.scorer_fitting import fit_network
 from monitor.training.utterances import Utterance, load
 from monitor.training.word_model import Texts, build_word_model
@@ -39,6 +41,7 @@ TRAIN = Path(os.environ["NAMEDROP_SPEECH"]) / "train"
 LEFT_OUT = ("vibe-ace", "boat")
 LOOKS = {"small": 1.0, "base": 0.6}
 """For each size, the share of a condition's looks that are taken."""
+LONG_LIST = scorer.prior(1000)
 
 
 class Condition(NamedTuple):
@@ -160,48 +163,32 @@ def table(trials: Sequence[RoomTrial]) -> tuple[np.ndarray, ...]:
     return tuple(np.concatenate(pair) for pair in doubled)
 
 
-def looked_at(
-    trial: RoomTrial, sound: Samples, whisper: Whisper, count: int
-) -> dict[tuple[str, int], list[float]]:
-    """The evidence of some of the looks that a long list would ask for, by name and frame."""
-    odds = scorer.network("lattice")(np.array([e.inputs for e in trial.examples])) + scorer.prior(
-        1000
-    )
-    hits = [
-        Hit(e.proposal.term, e.proposal.candidate, e.proposal.odds + z, DEFAULT_THRESHOLD)
-        for e, z in zip(trial.examples, odds, strict=True)
-    ]
-    looks, found = [x for x in plan_looks(h for h in hits if h.doubtful) if x.margin < 3.5], {}
-    for number in np.random.default_rng(0).permutation(len(looks))[:count]:
-        look = looks[number]
+def judged(trial: RoomTrial) -> dict[Hit, Example]:
+    """The examples as hits on a long list, by the scorer that has been saved."""
+    lattice, hits = scorer.network("lattice"), {}
+    for example in (*trial.examples, *trial.faint):
+        proposal, inputs = example.proposal, example.inputs
+        if inputs:
+            odds = proposal.odds + float(lattice(np.array(inputs)))
+        else:
+            odds = trial.detector.log_odds(proposal, (), ())
+        how = (odds + LONG_LIST, DEFAULT_THRESHOLD)
+        hits[Hit(proposal.term, proposal.candidate, *how, faint=not inputs)] = example
+    return hits
+
+
+def looked_at(trial: RoomTrial, sound: Samples, whisper: Whisper, count: int) -> list[tuple]:
+    """Inputs, lattice odds, verdicts and weights, from some of the looks that a long list wants."""
+    examples, rows = judged(trial), []
+    looks = [x for x in plan_looks(h for h in examples if h.doubtful) if x.margin < 3.5]
+    chosen = [looks[n] for n in np.random.default_rng(0).permutation(len(looks))[:count]]
+    for look in with_bystanders(chosen, list(examples)):
         heard = sound[look.start * FRAME_SAMPLES : look.end * FRAME_SAMPLES].astype(np.float32)
         hearing = Hearing(whisper, trial.detector, heard, look)
-        found |= {
-            (hit.term.spelling, hit.candidate.start): hearing.evidence(hit, 0)[1:]
-            for hit in look.hits
-        }
-    return found
-
-
-def look_table(
-    trials: Sequence[RoomTrial], looks: Sequence[dict], lattice: scorer.Network
-) -> tuple[np.ndarray, ...]:
-    rows = []
-    for trial, found in zip(trials, looks, strict=True):
-        for example in trial.examples:
-            if heard := found.get(
-                (example.proposal.term.spelling, example.proposal.candidate.start)
-            ):
-                odds = example.proposal.odds + float(lattice(np.array(example.inputs)))
-                rows.append(
-                    (
-                        [odds / 3, *heard, bool(trial.detector.words)],
-                        odds,
-                        example.right,
-                        example.weight,
-                    )
-                )
-    return tuple(np.array(column, float) for column in zip(*rows, strict=True))
+        for hit in hearing.speaks_of(look):
+            odds, example = hit.odds - LONG_LIST, examples[hit]
+            rows.append((hearing.evidence(hit, odds), odds, example.right, example.weight))
+    return rows
 
 
 def gather(cache: Path) -> tuple[dict[str, RoomTrial], dict[str, Samples]]:
@@ -220,7 +207,7 @@ def gather(cache: Path) -> tuple[dict[str, RoomTrial], dict[str, Samples]]:
         )
         # A language with a minute of speech is not worth pronouncing every name in.
         names = foreign if condition.texts else foreign[number % 2 :: 2]
-        trials[name] = run_room_trial(language, passages, usage, names)
+        trials[name] = run_room_trial(language, passages, usage, names, scorer.FAINTEST)
         print(name, len(trials[name].examples), "examples", flush=True)
     return trials, sounds
 
@@ -241,9 +228,8 @@ def main(cache: Path) -> None:
             )
             for name, condition in conditions()
         ]
-        networks[size] = fit_network(
-            *look_table(list(trials.values()), looks, networks["lattice"]), width=6, decay=3e-4
-        )
+        columns = (np.array(column, float) for column in zip(*chain(*looks), strict=True))
+        networks[size] = fit_network(*columns, width=6, decay=1e-4)
         scorer.save_networks(networks)
 
 

@@ -25,8 +25,9 @@ from monitor.scoring.calibration import DEFAULT_THRESHOLD
 from monitor.scoring.detection import Cooldowns, Detection, describe
 from monitor.scoring.detector import Detector
 from monitor.scoring.history import TEXT_FRAMES, History, with_words
+from monitor.scoring.looks import Look, plan_looks, with_bystanders
 from monitor.scoring.mistakes import Mistakes
-from monitor.scoring.second_look import Look, SecondLook, plan_looks
+from monitor.scoring.second_look import SecondLook
 from monitor.scoring.spotter import Hit, Spotter
 
 # Hits are settled a minute at a time, so that the most doubtful of them get the second looks.
@@ -125,9 +126,11 @@ class Scan:
         self, pieces: Iterable[Samples], progress: Callable[[Lattice], None] = lambda _: None
     ) -> Iterator[Hit]:
         history, spotter = History(), Spotter(self.detector, self.threshold, self.marked)
-        spotter.may_look = bool(self.second_look and self.second_look.available)
+        looking = bool(self.second_look and self.second_look.available)
+        spotter.may_look = spotter.keeps_faint = looking
         budget = _Budget(self.second_look, self.detector)
         waiting: list[Hit] = []
+        earlier: list[Hit] = []
         settled = 0
         try:
             how = (self.decoder, self.threads, self.spec)
@@ -139,16 +142,21 @@ class Scan:
                     settled += _BATCH
                     ready = [hit for hit in waiting if hit.candidate.end <= settled]
                     waiting = [hit for hit in waiting if hit.candidate.end > settled]
-                    yield from self._settle(ready, history, budget)
+                    earlier = self._settle(ready, earlier + waiting, history, budget)
+                    yield from earlier
                     history.forget(settled - MEMORY - TEXT_FRAMES)
         except AudioError:  # what came before the damage is still worth hearing
-            yield from self._settle(waiting + spotter.finish(), history, budget)
+            yield from self._settle(waiting + spotter.finish(), earlier, history, budget)
             raise
-        yield from self._settle(waiting + spotter.finish(), history, budget)
+        yield from self._settle(waiting + spotter.finish(), earlier, history, budget)
 
-    def _settle(self, found: list[Hit], history: History, budget: "_Budget") -> list[Hit]:
+    def _settle(
+        self, found: list[Hit], beside: list[Hit], history: History, budget: "_Budget"
+    ) -> list[Hit]:
+        """`beside` are the hits of the batches before and after."""
         second_look, detector = self.second_look, self.detector
         looks = budget.spend(plan_looks(hit for hit in found if hit.doubtful))
+        looks = with_bystanders(looks, found, beside)
 
         def take(look: Look) -> Sequence[Hit]:
             assert second_look
@@ -160,7 +168,7 @@ class Scan:
         with ThreadPoolExecutor(self.threads or cores()) as pool:
             taken = zip(looks, pool.map(take, looks), strict=True)
             again = {
-                old: new for look, its in taken for old, new in zip(look.hits, its, strict=True)
+                old: new for look, its in taken for old, new in zip(look.every, its, strict=True)
             }
             return list(pool.map(worded, (again.get(hit, hit) for hit in found)))
 

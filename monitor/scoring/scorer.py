@@ -15,6 +15,9 @@ FILE = Path(__file__).parent / "scorer.json"
 # Candidates with lower phone odds than this are left to that witness. Lower finds a few more
 # mentions, and runs the word decoder far more often.
 FLOOR = as_log_odds(0.02)
+# Below the floor and down to these, a candidate is faint: only a second look that is taken for
+# another name on the same sound can save it.
+FAINTEST = -8.0
 # An alert with this score goes out at once: it waits for no other name, and for no second look.
 SURE = 0.9
 # The names of a long list are taken to be said this often an hour between them, so each is the
@@ -23,8 +26,8 @@ SURE = 0.9
 LIST_MENTIONS_PER_HOUR = 160.0
 _LONGEST_LIST = 3000
 # A name that the language's news text has is far likelier to be said than one that it lacks. Only
-# a fourfold part of that is used, since more would give up on new names.
-_SHARE = {True: 1.6, False: 0.4, None: 1.0}
+# a fivefold part of that is used, since more would give up on new names.
+_SHARE = {True: 2.0, False: 0.4, None: 1.0}
 
 
 def prior(names: int, in_text: bool | None = None) -> float:

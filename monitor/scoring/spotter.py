@@ -25,7 +25,7 @@ from monitor.scoring.calibration import (
 from monitor.scoring.detector import Detector
 from monitor.scoring.evidence import WAIT, Proposal, having_waited
 from monitor.scoring.mistakes import Mistakes
-from monitor.scoring.scorer import FLOOR, SURE
+from monitor.scoring.scorer import FAINTEST, FLOOR, SURE
 from monitor.watchlist.entry import Term
 
 # A sure alert goes out at once. Any other waits for the next word, and for a name or a `not` word
@@ -51,6 +51,8 @@ class Hit:
     second_look: bool = False
     text: str | None = None
     gist: str | None = None
+    faint: bool = False
+    """Whether it was too weak to be put to the other witnesses."""
 
     @cached_property
     def score(self) -> float:
@@ -71,7 +73,7 @@ class Hit:
 
     @property
     def doubtful(self) -> bool:
-        return not (self.final or self.sure) and self.margin < _REACH
+        return not (self.final or self.faint or self.sure) and self.margin < _REACH
 
 
 class _Waiting(NamedTuple):
@@ -104,6 +106,8 @@ class Spotter:
         self.detector, self.threshold, self.marked = detector, threshold, marked or {}
         self.may_look = True
         """Whether a second look may follow, so that scores below the threshold still matter."""
+        self.keeps_faint = False
+        """Whether to give the faint candidates too, for the second looks that others get."""
         self._search: StreamMatcher | None = None
         self._waiting: dict[int, list[_Waiting]] = {}
         self._told: list[Proposal] = []
@@ -149,7 +153,8 @@ class Spotter:
 
     def _might_alert(self, _terms: Sequence[int], evidence: Floats) -> NDArray[np.bool_]:
         """A match below the floor neither alerts nor outscores one that does."""
-        return best_log_odds(evidence, self.detector.coefficients) >= FLOOR
+        least = FAINTEST if self.keeps_faint else FLOOR
+        return best_log_odds(evidence, self.detector.coefficients) >= least
 
     def _was_told(self, proposal: Proposal) -> bool:
         return any(_same_utterance(proposal, told) for told in self._told)
@@ -218,13 +223,11 @@ class Spotter:
             )
         first = bisect_left(self._recent, candidate.start - WAIT, key=_known)
         others = self._recent[first : bisect_right(self._recent, due, key=_known)]
-        odds, final = (
-            detector.log_odds(proposal, evidence, others) + detector.prior(term),
-            not evidence,
-        )
+        odds = detector.log_odds(proposal, evidence, others) + detector.prior(term)
+        final = not detector.is_spelled(candidate)
         if self._repeats_a_mistake(proposal):
             odds, final = min(odds, mistakes.LOWEST_ODDS), True
-        hit = Hit(term, candidate, odds, threshold, final)
+        hit = Hit(term, candidate, odds, threshold, final, faint=not evidence)
         if due < candidate.known + WAIT and not hit.sure:
             return _Waiting(proposal, candidate.known + WAIT)
         return _Waiting(proposal, due if hit.alert else candidate.known + _PATIENCE, hit)

@@ -19,8 +19,9 @@ from monitor.scoring.detection import describe
 from monitor.scoring.detector import Detector
 from monitor.scoring.history import TEXT_FRAMES, with_words
 from monitor.scoring.language import Language
+from monitor.scoring.looks import BEFORE, plan_looks
 from monitor.scoring.scanning import cores
-from monitor.scoring.second_look import BEFORE, SecondLook, plan_looks
+from monitor.scoring.second_look import SecondLook
 from monitor.store import archive
 from monitor.store.detections import Alert, StoredDetection
 from monitor.store.directory import DataDirectory

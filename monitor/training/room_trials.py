@@ -60,6 +60,8 @@ class RoomTrial:
     examples: list[Example]
     prompt: list[Example]
     """The strong ones again, as they are when first asked whether they are sure."""
+    faint: list[Example]
+    """Those below the scorer's floor, which have no inputs."""
     hours: float
     """Of speech, leaving out music and song."""
     names: int
@@ -142,8 +144,13 @@ def _mention_weights(
 
 
 def run_room_trial(
-    language: Language, passages: Sequence[Passage], usage: Usage, foreign: Sequence[str]
+    language: Language,
+    passages: Sequence[Passage],
+    usage: Usage,
+    foreign: Sequence[str],
+    least: float = FLOOR,
 ) -> RoomTrial:
+    """`least` is the lowest of the phone odds that are kept."""
     rng = np.random.default_rng(0)
     if language.pronouncer.has_possessives:
         passages = [(costs, _POSSESSIVES.sub("", text)) for costs, text in passages]
@@ -164,7 +171,7 @@ def run_room_trial(
     ]
     detector = language.detector(terms)
     search = StreamMatcher(
-        detector.matcher, 0, lambda _, e: best_log_odds(e, detector.coefficients) >= FLOOR
+        detector.matcher, 0, lambda _, e: best_log_odds(e, detector.coefficients) >= least
     )
     ends = np.cumsum([len(costs) for costs, _ in passages])
     chunks = (
@@ -174,7 +181,7 @@ def run_room_trial(
     candidates = [
         candidate for chunk in chunks for candidate in search.push(chunk)
     ] + search.finish()
-    proposals = _distinct([p for p in detector.propose(candidates) if p.odds >= FLOOR])
+    proposals = _distinct([p for p in detector.propose(candidates) if p.odds >= least])
 
     sentences, spelled = (
         [words_in(text) for _, text in passages],
@@ -191,10 +198,11 @@ def run_room_trial(
     hours = sum(len(costs) for costs, text in passages if text) / FRAME_RATE / 3600
     whole = np.concatenate([costs for costs, _ in passages])
     lucky = set(np.flatnonzero(rng.random(len(terms)) < _NEIGHBOURS).tolist())
-    neighbours = [p for p in proposals if p.candidate.term in lucky]
+    neighbours = [p for p in proposals if p.candidate.term in lucky and p.odds >= FLOOR]
     known = np.array([p.candidate.known for p in neighbours])
     examples: list[Example] = []
     prompt: list[Example] = []
+    faint: list[Example] = []
     for proposal in proposals:
         candidate, name = proposal.candidate, proposal.term.spelling
         counts = unclaimed[
@@ -203,6 +211,9 @@ def run_room_trial(
         right = counts[name] > 0
         counts[name] -= 1
         weight = weights[name] * MENTIONS_PER_HOUR * len(terms) * hours if right else 1.0
+        if proposal.odds < FLOOR:
+            faint.append(Example(proposal, [], right, weight))
+            continue
         for wait, its in ((WAIT, examples), (0, prompt))[: 1 + (proposal.odds >= MAY_BE_SURE)]:
             near = np.flatnonzero(
                 (known >= candidate.start - WAIT) & (known <= candidate.known + wait)
@@ -212,4 +223,4 @@ def run_room_trial(
                 having_waited(proposal, whole[candidate.known + 1 :][:wait])
             )
             its.append(Example(proposal, inputs, right, weight))
-    return RoomTrial(detector, examples, prompt, hours, len(terms))
+    return RoomTrial(detector, examples, prompt, faint, hours, len(terms))

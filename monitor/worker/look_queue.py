@@ -12,7 +12,8 @@ import structlog
 
 from monitor.clock import Samples, Seconds
 from monitor.scoring.detector import Detector
-from monitor.scoring.second_look import Look, SecondLook
+from monitor.scoring.looks import Look
+from monitor.scoring.second_look import SecondLook
 from monitor.scoring.spotter import Hit
 from monitor.worker.messages import DecodeResult
 
@@ -63,7 +64,7 @@ class LookQueue:
     def expire(self, now: Seconds) -> None:
         """Decides the overdue ones without their look, even if it has begun."""
         for pending in [pending for pending in self._pending if pending.due <= now]:
-            self._finish(pending, pending.look.hits)
+            self._finish(pending, pending.look.every)
 
     def _finish(self, pending: PendingLook, hits: Sequence[Hit]) -> None:
         with self._changed:
@@ -85,7 +86,7 @@ class LookQueue:
                     self._changed.wait(0.25)
                     continue
                 pending = min(self._pending, key=lambda pending: pending.look.margin)
-            hits: Sequence[Hit] = pending.look.hits
+            hits: Sequence[Hit] = pending.look.every
             try:
                 hits = pending.second_look.take(
                     pending.look, pending.sound, pending.detector, pending.source

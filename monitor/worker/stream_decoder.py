@@ -21,8 +21,9 @@ from monitor.scoring.detection import Detection, describe
 from monitor.scoring.detector import Detector
 from monitor.scoring.history import TEXT_FRAMES, History, with_words
 from monitor.scoring.language import Language
+from monitor.scoring.looks import LONGEST_LOOK, plan_looks, with_bystanders
 from monitor.scoring.mistakes import excerpt
-from monitor.scoring.second_look import SecondLook, plan_looks
+from monitor.scoring.second_look import SecondLook
 from monitor.scoring.spotter import Hit, Spotter
 from monitor.store.detections import Alert
 from monitor.worker.content import ContentWatch
@@ -58,6 +59,7 @@ class StreamDecoder:
         self._lattices: list[Lattice] = []
         self._chunks: list[OpusChunk] = []
         self._hits: list[tuple[Hit, History]] = []
+        self._passed: list[Hit] = []
         self._unfinished: deque[tuple[Hit, History, Detection, Detector]] = deque()
         self.window: Seconds = 0.0
         self.decoded = 0
@@ -73,7 +75,7 @@ class StreamDecoder:
             detector,
             plan.threshold,
         ):
-            self._spotter = Spotter(detector, plan.threshold, plan.marked)
+            self._spotter, self._passed = Spotter(detector, plan.threshold, plan.marked), []
             for lattice in self._history.lattices(self._history.end - _RECALLED):
                 if set(detector.matcher.method.tiers) <= set(lattice.tiers):
                     self._found(self._spotter.push(lattice))
@@ -196,14 +198,15 @@ class StreamDecoder:
             [],
             [],
         )
-        self._spotter.may_look = second_look.available and spare_cpu
+        self._spotter.may_look = self._spotter.keeps_faint = second_look.available and spare_cpu
         for history, group in groupby(self._hits, key=lambda found: found[1]):
             hits = [hit for hit, _ in group]
             looks = plan_looks(hit for hit in hits if hit.doubtful and second_look.available)
             looks = [look for look in looks if second_look.is_worth(look, detector)]
-            for look in looks:
+            self._passed += hits
+            for look in with_bystanders(looks, list(filter(history.holds, self._passed))):
                 decide, sound = (
-                    self._decider(look.hits, history, empty, detector),
+                    self._decider(look.every, history, empty, detector),
                     history.sound(look.start, look.end),
                 )
                 pending.append(PendingLook(look, sound, detector, second_look, track, decide))
@@ -214,5 +217,7 @@ class StreamDecoder:
             track, origin, self._lattices, chunks, alerts, self._completed(spare_cpu)
         )
         self._lattices, self._chunks, self._hits = [], [], []
+        oldest = self._history.end - LONGEST_LOOK
+        self._passed = [hit for hit in self._passed if hit.candidate.end > oldest]
         self._history.forget(self._history.end - _REMEMBERED)
         return result, pending

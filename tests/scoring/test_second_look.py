@@ -12,9 +12,13 @@ from monitor.acoustic.whisper import Transcript, Whisper
 from monitor.audio.feed import Piece
 from monitor.config.plan import Plan
 from monitor.matching.beams import EVERYTHING
+from monitor.phones.inventory import fold
 from monitor.scoring import scanning
+from monitor.scoring.hearing import Hearing
+from monitor.scoring.looks import AFTER, BEFORE, plan_looks, with_bystanders
 from monitor.scoring.scanning import Scan
-from monitor.scoring.second_look import AFTER, BEFORE, Hearing, SecondLook, plan_looks
+from monitor.scoring.second_look import SecondLook
+from monitor.watchlist.entry import Entry, Pronunciation, Term
 from monitor.worker.look_queue import LookQueue
 from monitor.worker.stream_decoder import StreamDecoder
 from tests.support.lattices import spoken
@@ -37,6 +41,28 @@ def test_near_candidates_share_a_look_and_the_most_doubtful_goes_first(english):
         ([hits[1]], 2000 - BEFORE, 2030 + AFTER),
         ([hits[0], hits[2]], 200 - BEFORE, 290 + AFTER),
     ]
+
+
+def test_a_weak_candidate_joins_one_look_that_holds_it_unless_its_name_has_a_better(english):
+    hit = best(spoken("marabuk"), detector_for(english, "Marabuk"), "Marabuk")
+    entries = {name: Entry(name) for name in "abcdefgh"}
+
+    def at(start, name, odds, **more):
+        term, place = replace(hit.term, entry=entries[name]), {"start": start, "end": start + 20}
+        return replace(hit, term=term, odds=odds, candidate=replace(hit.candidate, **place), **more)
+
+    doubtful, weak = [at(200, "a", 0), at(290, "h", -1)], at(240, "b", -8, faint=True)
+    others = [
+        at(130, "b", -9),  # a worse one of the same name
+        at(110, "c", -8),  # partly before the look
+        at(150, "d", -8, final=True),  # marked wrong
+        at(150, "e", 5),  # an alert already
+        at(170, "e", -8),
+        at(170, "f", -8),
+    ]
+    looks = [plan_looks([one])[0] for one in doubtful]
+    first, second = with_bystanders(looks, [*doubtful, weak, *others], [at(130, "f", 5)])
+    assert (first.every, second.every) == ([doubtful[0], weak], [doubtful[1]])
 
 
 def test_a_transcript_is_made_to_go_on_until_it_may_end():
@@ -90,6 +116,45 @@ def test_a_second_look_tells_the_name_from_a_near_one(english, size):
         )
     assert after["Philadelphia"].odds > 0 > after["Villa Delfina"].odds
     assert "Philadelphia" in after["Villa Delfina"].text
+
+
+@pytest.fixture
+def misread(english):
+    """Two names with a reading that barely fits Copenhagen, and a doubtful word just after it."""
+    terms = english.terms([Entry("morning", threshold=0.995)], remember=False)
+    reading = Pronunciation(fold("koupənhiɡəl"), "ipa")
+    terms += [Term(Entry(name), name, (reading,)) for name in ("Copenhagen", "Kopa Heagle")]
+    return english.detector(terms)
+
+
+def test_a_look_for_one_name_saves_a_faint_one_that_its_transcript_spells(english, misread):
+    scan = Scan(english.decoder, misread, 0.4, SecondLook("small", pytest.fail))
+    before, after = (
+        {
+            hit.term.spelling: hit
+            for hit in sorted(its([sentence("Copenhagen")]), key=lambda h: h.odds)
+        }
+        for its in (replace(scan, second_look=None), scan)
+    )
+    assert not any(hit.alert for hit in before.values())
+    assert [after[name].faint for name in ("Copenhagen", "Kopa Heagle")] == [True, True]
+    assert after["Copenhagen"].alert
+    assert not after["Kopa Heagle"].second_look
+
+
+def test_in_a_stream_a_look_saves_a_faint_name_from_an_earlier_turn(english, misread):
+    decoder, second_look = StreamDecoder("one", 1), SecondLook("small", pytest.fail)
+    decoder.tune(english, misread, Plan((), (), 0.4, 30))
+    assert decoder.collect(0, second_look)[1] == []
+    sound, turn = sentence("Copenhagen", seconds=10), round(5.1 * RATE)
+    decoder.hear([Piece(sound[:turn], 0, 0)])
+    now, looks = decoder.collect(0, second_look)
+    assert (now.alerts, looks) == ([], [])
+    decoder.hear([Piece(sound[turn:], turn, 0)])
+    (pending,) = decoder.collect(0, second_look)[1]
+    assert pending.decide(pending.look.every).alerts == []
+    heard = pending.decide(second_look.take(pending.look, pending.sound, misread))
+    assert "Copenhagen" in [alert.detection.name for alert in heard.alerts]
 
 
 def test_sure_alerts_take_no_second_look(english):

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from monitor.scoring.second_look import Look
+from monitor.scoring.looks import Look
 from monitor.scoring.spotter import Hit
 from monitor.worker.look_queue import LookQueue, PendingLook
 from monitor.worker.messages import DecodeResult
