@@ -18,7 +18,7 @@ from monitor.scoring.sample import Sample
 from monitor.watchlist.entry import Term
 from monitor.words.decoder import BRISK, WordDecoder
 from monitor.words.model import english
-from monitor.words.ngram import FILLER, UNKNOWN
+from monitor.words.ngram import FILLER
 from monitor.words.translation import Dictionary, translate
 
 WORDS_AROUND = 8
@@ -42,7 +42,7 @@ class Detector:
     """The length of the list, of which the matcher may have only a part."""
 
     def prior(self, term: Term) -> float:
-        in_text = UNKNOWN not in self.words.labels_of(term.spelling) if self.words else None
+        in_text = self.words.has_name(term.spelling) if self.words else None
         return scorer.prior(self.listed, in_text)
 
     @cached_property

@@ -40,6 +40,8 @@ _NEVER = 1e4
 _EARLY = 4
 # What the beam expects of a listed name that G does not know, in nats.
 _NAME_COST = 8.0
+# In nats: once in ten million words. Words that cost more together are together only by chance.
+_UNSEEN_COST = 16.0
 _NO_WORDS = np.zeros(0, np.int32)
 
 
@@ -151,6 +153,11 @@ class WordDecoder:
     def cost_of(self, spelling: str) -> float:
         """In nats, under G, with nothing before it."""
         return sentence_cost(self.model.grammar, self.labels_of(spelling))[1]
+
+    def has_name(self, spelling: str) -> bool:
+        """Whether the text has it whole. Having "port" and "Louis" is not having Port Louis."""
+        labels = self.labels_of(spelling)
+        return UNKNOWN not in labels and (len(labels) < 2 or self.cost_of(spelling) < _UNSEEN_COST)
 
     def listed(self, terms: Sequence[Term]) -> Names:
         """Terms as words that may be said anywhere. Term n gets the label -1 - n."""

@@ -49,6 +49,13 @@ def test_on_a_long_list_a_name_that_the_text_has_is_the_likelier(english):
     )
 
 
+def test_the_text_has_a_name_only_if_it_has_its_words_together(english):
+    names = ("Marabuk", "Harbour London", "Harbour", "London", "New York")
+    terms = english.terms(list(map(Entry, names)), remember=False)
+    new, of_known_words, *known = map(english.detector(terms, listed=1000).prior, terms)
+    assert new == of_known_words < min(known) == max(known)
+
+
 def test_a_listed_name_that_fits_the_same_sound_better_counts_against_one(english):
     chunks = list(scanning.lattices([sentence("Mozambique")], english.decoder, 1))
     alone, beside = (
