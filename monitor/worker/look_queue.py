@@ -18,7 +18,7 @@ from monitor.scoring.spotter import Hit
 from monitor.worker.messages import DecodeResult
 
 # After this long a candidate is decided without its look. A longer wait delays doubtful alerts.
-DEADLINE: Seconds = 2.8
+DEADLINE: Seconds = 2.4
 _NICENESS = 8
 
 log = structlog.get_logger()

@@ -13,6 +13,9 @@ SHORTEST_WINDOW, LONGEST_WINDOW = (
 """In samples."""
 # While sound waits less than this for its turn, the decoders have time to spare.
 _PROMPT: Seconds = 1.0
+# A second look takes a core for a second. With idle decoders sound waits 0.6 s, to fill a window,
+# so past this a look would make the windows longer and every alert later.
+_IDLE: Seconds = 0.75
 _OVERLOAD_LASTS: Seconds = 10.0
 # When sound must wait for its turn anyway, readers gather it for this share of the usual wait.
 _BATCH_SHARE, _SMOOTHING = 0.11, 0.1
@@ -63,6 +66,10 @@ class Scheduler:
     @property
     def has_spare_cpu(self) -> bool:
         return self.window == SHORTEST_WINDOW and self._usual_lateness < _PROMPT
+
+    @property
+    def has_cpu_for_looks(self) -> bool:
+        return self.has_spare_cpu and self._usual_lateness < _IDLE
 
     def reading_batch(self, lateness: Seconds) -> Seconds:
         """How much sound a stream's reader should gather before passing it on."""

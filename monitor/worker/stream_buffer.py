@@ -103,7 +103,13 @@ class StreamBuffer:
         return Turn(pieces, peek, close)
 
     def decode(
-        self, turn: Turn, plan: Plan, second_look: SecondLook, *, spare_cpu: bool
+        self,
+        turn: Turn,
+        plan: Plan,
+        second_look: SecondLook,
+        *,
+        spare_cpu: bool,
+        cpu_for_looks: bool,
     ) -> tuple[DecodeResult, list[PendingLook]]:
         """Called without the worker's lock, by the one thread that has the turn."""
         self.decoder.tune(*self.tuning, plan)
@@ -113,7 +119,9 @@ class StreamBuffer:
             self.decoder.close()
         elif turn.peek:
             self.decoder.peek()
-        return self.decoder.collect(self.feed.origin, second_look, spare_cpu=spare_cpu)
+        return self.decoder.collect(
+            self.feed.origin, second_look, spare_cpu=spare_cpu, cpu_for_looks=cpu_for_looks
+        )
 
     def end_turn(self, turn: Turn, now: Seconds, *, failed: bool) -> None:
         self.busy, self.served = False, now

@@ -187,7 +187,12 @@ class StreamDecoder:
         return completed
 
     def collect(
-        self, origin: Seconds, second_look: SecondLook, *, spare_cpu: bool = True
+        self,
+        origin: Seconds,
+        second_look: SecondLook,
+        *,
+        spare_cpu: bool = True,
+        cpu_for_looks: bool = True,
     ) -> tuple[DecodeResult, list[PendingLook]]:
         """All that has come of the sound since the last call, and the looks that it wants."""
         assert self._spotter
@@ -198,7 +203,7 @@ class StreamDecoder:
             [],
             [],
         )
-        self._spotter.may_look = self._spotter.keeps_faint = second_look.available and spare_cpu
+        self._spotter.may_look = self._spotter.keeps_faint = second_look.available and cpu_for_looks
         for history, group in groupby(self._hits, key=lambda found: found[1]):
             hits = [hit for hit, _ in group]
             looks = plan_looks(hit for hit in hits if hit.doubtful and second_look.available)

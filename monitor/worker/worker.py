@@ -45,7 +45,7 @@ class Worker:
         self._leaving: list[StreamBuffer] = []
         self._plan = Plan((), (), 1.0, 30.0)
         self._scheduler = Scheduler()
-        self._looks = LookQueue(emit, lambda: self._scheduler.has_spare_cpu)
+        self._looks = LookQueue(emit, lambda: self._scheduler.has_cpu_for_looks)
         self._second_look = self._models.second_look("off", DEFAULT_PROVIDER)
         self._progressed = time.monotonic()
         self._stopped = False
@@ -127,8 +127,10 @@ class Worker:
                 self._space.notify_all()
             failed = False
             try:
-                spare = self._scheduler.has_spare_cpu
-                result, looks = buffer.decode(turn, self._plan, self._second_look, spare_cpu=spare)
+                spare, looking = self._scheduler.has_spare_cpu, self._scheduler.has_cpu_for_looks
+                result, looks = buffer.decode(
+                    turn, self._plan, self._second_look, spare_cpu=spare, cpu_for_looks=looking
+                )
                 self._emit(result)
                 self._looks.add(looks)
             except Exception:  # one stream's fault must not stop the others
