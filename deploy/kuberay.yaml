@@ -16,6 +16,7 @@ spec:
             image: namedrop:cluster
             env: &private
               - { name: RAY_USAGE_STATS_ENABLED, value: "0" }
+              - { name: RAY_worker_niceness, value: "0" }
               - { name: RAY_AUTH_MODE, value: token }
               - name: RAY_AUTH_TOKEN
                 valueFrom: { secretKeyRef: { name: namedrop, key: RAY_AUTH_TOKEN } }

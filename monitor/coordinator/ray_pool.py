@@ -76,6 +76,8 @@ def _connect(config: ClusterConfig) -> Any:
         os.environ.setdefault("RAY_AUTH_MODE", "token")  # without this, Ray ignores the token
     if config.address == "local":  # Ray's switch for binding to loopback alone
         os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+        # Ray gives its workers so low a priority that other work on the machine would starve them.
+        os.environ.setdefault("RAY_worker_niceness", "0")
     try:
         import ray
     except ImportError as error:

@@ -67,9 +67,8 @@ def start_node(lab, *options):
         "--object-store-memory=100000000",
         "--disable-usage-stats",
     ]
-    node = psutil.Process(
-        lab.program(ray, "start", *common, *options, stdout=None, stderr=None).pid
-    )
+    command = ["env", "RAY_worker_niceness=0", ray, "start", *common, *options]
+    node = psutil.Process(lab.program(*command, stdout=None, stderr=None).pid)
     wait_for(lambda: any(child.name() == "raylet" for child in node.children()), 60, "a Ray node")
     return node
 
@@ -114,6 +113,7 @@ def one_large_machine(lab):
     parts = psutil.Process(daemon.process.pid).children(recursive=True)
     workers = [part for part in parts if "_Actor" in " ".join(part.cmdline())]
     assert len(workers) == len(os.sched_getaffinity(0))
+    assert {worker.nice() for worker in workers} == {os.nice(0)}
     listening = {c.laddr.ip for c in psutil.net_connections("tcp") if c.status == "LISTEN"}
     assert listening <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}, listening
     daemon.stop()
