@@ -126,7 +126,7 @@ class Scan:
         self, pieces: Iterable[Samples], progress: Callable[[Lattice], None] = lambda _: None
     ) -> Iterator[Hit]:
         history, spotter = History(), Spotter(self.detector, self.threshold, self.marked)
-        looking = bool(self.second_look and self.second_look.available)
+        looking = bool(self.second_look and self.second_look.reach(self.detector))
         spotter.may_look = spotter.keeps_faint = looking
         budget = _Budget(self.second_look, self.detector)
         waiting: list[Hit] = []

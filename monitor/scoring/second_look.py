@@ -1,5 +1,6 @@
 """The second look: its model, when it is worth taking, and what it does to a score."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,8 +19,9 @@ from monitor.scoring.spotter import Hit
 
 SETTINGS = ("auto", "off", "base", "small")
 # How near its threshold's a candidate's log odds must be for `auto` to look. Where Whisper has
-# heard little of the language, as in Swahili, a look seldom turns any but the nearest.
-_WORTH_A_LOOK, _IN_OTHER_LANGUAGES = 4.5, 1.0
+# heard little of the language, as in Swahili, a look seldom turns any but the nearest. If such a
+# language has a word model, looks spoil as many decisions as they mend on development speech.
+_WORTH_A_LOOK, _IN_OTHER_LANGUAGES = 4.5, 1.5
 _WELL_KNOWN = frozenset(
     [
         "ar",
@@ -93,11 +95,19 @@ class SecondLook:
                     self._say(f"Going on without the second look. {error}")
             return self._whisper
 
+    def reach(self, detector: Detector) -> float:
+        """How far from its threshold, in log odds, a candidate gets a look. 0 if none does."""
+        if not self.available:
+            return 0.0
+        if self.setting != "auto":
+            return math.inf
+        if detector.g2p.language.split("-")[0] in _WELL_KNOWN:
+            return _WORTH_A_LOOK
+        return 0.0 if detector.words else _IN_OTHER_LANGUAGES
+
     def is_worth(self, look: Look, detector: Detector) -> bool:
         """`auto` looks only where that is likely to change a decision."""
-        known = detector.g2p.language.split("-")[0] in _WELL_KNOWN
-        reach = _WORTH_A_LOOK if known else _IN_OTHER_LANGUAGES
-        return self.setting != "auto" or look.margin < reach
+        return look.margin < self.reach(detector)
 
     def take(
         self, look: Look, sound: Samples, detector: Detector, source: object = None

@@ -77,7 +77,7 @@ class LookBack:
             (look, track)
             for track in {found[number].track for number in place.values()}
             for look in plan_looks(hit for hit, n in place.items() if found[n].track == track)
-            if second_look.available and second_look.is_worth(look, detector_for(track))
+            if second_look.is_worth(look, detector_for(track))
         ]
         deadline = None
         for look, track in sorted(looks, key=lambda pair: pair[0].margin):

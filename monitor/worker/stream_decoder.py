@@ -203,10 +203,11 @@ class StreamDecoder:
             [],
             [],
         )
-        self._spotter.may_look = self._spotter.keeps_faint = second_look.available and cpu_for_looks
+        looking = cpu_for_looks and second_look.reach(detector) > 0
+        self._spotter.may_look = self._spotter.keeps_faint = looking
         for history, group in groupby(self._hits, key=lambda found: found[1]):
             hits = [hit for hit, _ in group]
-            looks = plan_looks(hit for hit in hits if hit.doubtful and second_look.available)
+            looks = plan_looks(hit for hit in hits if hit.doubtful)
             looks = [look for look in looks if second_look.is_worth(look, detector)]
             self._passed += hits
             for look in with_bystanders(looks, list(filter(history.holds, self._passed))):

@@ -15,6 +15,7 @@ from monitor.matching.beams import EVERYTHING
 from monitor.phones.inventory import fold
 from monitor.scoring import scanning
 from monitor.scoring.hearing import Hearing
+from monitor.scoring.language import Language, Resources
 from monitor.scoring.looks import AFTER, BEFORE, plan_looks, with_bystanders
 from monitor.scoring.scanning import Scan
 from monitor.scoring.second_look import SecondLook
@@ -63,6 +64,16 @@ def test_a_weak_candidate_joins_one_look_that_holds_it_unless_its_name_has_a_bet
     looks = [plan_looks([one])[0] for one in doubtful]
     first, second = with_bystanders(looks, [*doubtful, weak, *others], [at(130, "f", 5)])
     assert (first.every, second.every) == ([doubtful[0], weak], [doubtful[1]])
+
+
+def test_auto_leaves_a_language_that_whisper_hardly_knows_to_its_word_model(english):
+    swahili = detector_for(Language(Resources("sw")), "Kampala")
+    detectors = (detector_for(english, "Kampala"), replace(swahili, words=None), swahili)
+    auto, small, off = (
+        [SecondLook(setting, pytest.fail).reach(detector) for detector in detectors]
+        for setting in ("auto", "small", "off")
+    )
+    assert min(small) > auto[0] > auto[1] > auto[2] == max(off) == 0
 
 
 def test_a_transcript_is_made_to_go_on_until_it_may_end():
