@@ -2,6 +2,7 @@
 
 Each has one core, and is timed by its CPU time from start to end. It needs git. With the
 argument `release`, it compares only the scans with the first release, which takes a few minutes.
+With `english`, it compares English scans with whisper-small: `auto` takes no looks in Swahili.
 """
 
 import subprocess
@@ -31,6 +32,7 @@ from tests.support.product import COMMAND
 from tests.support.sound import BULLETIN
 
 CORE = CORES[-1:]
+PEER = (sys.executable, "-m", "benchmarks.peers.whisper", "small", "words")
 
 
 def word_errors(folder: Path, cues: Run) -> float:
@@ -74,6 +76,21 @@ def scans(files: list[Path], whisper: Run | None) -> None:
         row(label, f"{length / its:.1f}", against, f"{seconds[FIRST_RELEASE] / its:.2f}")
 
 
+def english() -> None:
+    folder = SPEECH / "eval/en-read"
+    files, names = sorted(folder.glob("*.opus")), listed(folder, "room.txt")
+    converted("small")
+    scan([BULLETIN], names, "en", "--second-look=small", cores=CORE)  # warms the caches
+    runs = {"whisper-small, batched": (whisper := run([*PEER, folder, "en"], CORE))}
+    for look in ("off", "auto"):
+        runs[f"second look {look}"] = scan(files, names, "en", f"--second-look={look}", cores=CORE)
+    length = sum(duration(file) or 0 for file in files)
+    heading(("en-read, room.txt", "Times real time", "Against whisper-small", "MB"))
+    for label, its in runs.items():
+        speeds = (f"{other / its.cpu_seconds:.1f}" for other in (length, whisper.cpu_seconds))
+        row(label, *speeds, round(its.megabytes))
+
+
 def main() -> None:
     whispers = {}
     converted("small")
@@ -84,8 +101,7 @@ def main() -> None:
         files = sorted(folder.glob("*.opus"))
         length = sum(duration(file) or 0 for file in files)
         ours = [*COMMAND, "transcribe", *files, "-l", code, "--format=jsonl"]
-        peer = [sys.executable, "-m", "benchmarks.peers.whisper", "small", "words", folder, code]
-        whispers[name] = run(peer, CORE)
+        whispers[name] = run([*PEER, folder, code], CORE)
         for label, cues in (("Namedrop", run(ours, CORE)), ("whisper-small", whispers[name])):
             row(name, label, word_errors(folder, cues), f"{length / cues.cpu_seconds:.1f}")
     scans(sorted(SWAHILI.glob("*.opus")), whispers["sw-news"])
@@ -94,5 +110,7 @@ def main() -> None:
 if __name__ == "__main__":
     if sys.argv[1:] == ["release"]:
         scans(sorted(SWAHILI.glob("*.opus")), None)
+    elif sys.argv[1:] == ["english"]:
+        english()
     else:
         main()

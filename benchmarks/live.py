@@ -2,7 +2,8 @@
 
 The server, Mosquitto and the subscriber run on the same cores as the daemon. The arguments are
 numbers of streams. `30+listeners` adds ten people listening live, and `30+learn` runs
-`namedrop learn` beside the daemon.
+`namedrop learn` beside the daemon. The speech is Swahili, which gets no second looks; with
+`30+english` it is English, which does.
 """
 
 import socket
@@ -11,12 +12,22 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import psutil
 
-from benchmarks.common import SPEECH, SWAHILI, heading, many_names, noting_theft, recordings, row
+from benchmarks.common import (
+    SPEECH,
+    SWAHILI,
+    heading,
+    listed,
+    many_names,
+    noting_theft,
+    recordings,
+    row,
+)
 from monitor.clock import SAMPLE_RATE
 from monitor.scoring.scorer import SURE
 from tests.support.lab import Lab
@@ -62,17 +73,29 @@ def listen(daemon: Daemon, identity: str, heard: list[float], stop: threading.Ev
             heard.append(len(answer.content) / 2 / SAMPLE_RATE)
 
 
-def measure(case: str, data: bytes) -> None:
+@cache
+def programme(language: str) -> bytes:
+    """Long enough for the last stream's place in it."""
+    folder = {"sw": SWAHILI, "en": SPEECH / "eval/en-read"}[language]
+    sound = np.resize(np.concatenate(list(recordings(folder).values())), 1900 * SAMPLE_RATE)
+    return mp3(sound, 44_100, "-ac", 2, "-compression_level", 9)
+
+
+def measure(case: str) -> None:
+    language = "en" if "english" in case else "sw"
+    data, names = programme(language), many_names(1000)
+    if language == "en":
+        names = listed(SPEECH / "eval/en-read", "room.txt")
     count, listened, stop = int(case.partition("+")[0]), [], threading.Event()
     with tempfile.TemporaryDirectory() as scratch, Lab(Path(scratch)) as lab:
         radio, broker, transmitter = lab.radio(), lab.mosquitto().start(), Transmitter(data)
         threading.Thread(target=transmitter.run, args=(radio.closing,), daemon=True).start()
         heard = lab.subscriber(broker.port)
         streams = [
-            stream(str(n), radio.route(f"/{n}", transmitter.serve), language="sw")
+            stream(str(n), radio.route(f"/{n}", transmitter.serve), language=language)
             for n in range(count)
         ]
-        daemon = lab.daemon(streams, many_names(1000), broker).start()
+        daemon = lab.daemon(streams, names, broker).start()
         process = psutil.Process(daemon.process.pid)
         time.sleep(WARM)
         lab.callback(stop.set)
@@ -120,8 +143,6 @@ def measure(case: str, data: bytes) -> None:
 
 @noting_theft()
 def main(*cases: str) -> None:
-    sound = np.concatenate(list(recordings(SWAHILI).values()))
-    data = mp3(sound, 44_100, "-ac", 2, "-compression_level", 9)
     heading(
         (
             "Streams",
@@ -137,8 +158,8 @@ def main(*cases: str) -> None:
             "Memory",
         )
     )
-    for case in cases or ("30", "30+listeners", "30+learn", "100"):
-        measure(case, data)
+    for case in cases or ("30", "30+listeners", "30+learn", "30+english", "10+english", "100"):
+        measure(case)
 
 
 if __name__ == "__main__":
