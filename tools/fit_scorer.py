@@ -3,6 +3,8 @@
     NAMEDROP_SPEECH=... python tools/fit_scorer.py CACHE SWAHILI SONG...
 
 CACHE is a folder for the decoded speech and the second looks, which take most of the time.
+The looks keep the odds of the lattice network that chose them, so delete its `*-small` and
+`*-base` files after a change to that network or to either one's inputs.
 SWAHILI is a pack trained as the shipped one is but without sw-news-2, which is then new speech.
 Each SONG is a recording of singing in which no name is sung.
 """

@@ -152,7 +152,7 @@ class Spotter:
         return [hit for hit in hits if hit.alert]
 
     def _might_alert(self, _terms: Sequence[int], evidence: Floats) -> NDArray[np.bool_]:
-        """A match below the floor neither alerts nor outscores one that does."""
+        """A match below the floor can alert only as a bystander of a second look."""
         least = FAINTEST if self.keeps_faint else FLOOR
         return best_log_odds(evidence, self.detector.coefficients) >= least
 
