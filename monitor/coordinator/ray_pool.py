@@ -24,6 +24,8 @@ from monitor.worker.worker import DRAIN, Worker
 _POLL: Seconds = 0.1
 # A worker that has not answered for this long has its streams reported down.
 _SILENT: Seconds = 5.0
+# And one that has never answered, after this long: Ray may have nowhere to put it.
+_STARTING: Seconds = 90.0
 _SHUTDOWN: Seconds = 1.5
 _MOST_UNCOLLECTED = 5000
 
@@ -65,8 +67,15 @@ class _ActorHandle:
     streams: set[str] = field(default_factory=set)
     wanted: tuple[Plan, int] | None = None
     health: list[Health] = field(default_factory=list)
+    asked: Seconds = field(default_factory=time.monotonic)
     answered: Seconds | None = None
     problem: str = ""
+
+    def silence(self, now: Seconds) -> str:
+        """Why it is taken to be gone, if it is."""
+        if self.answered is None:
+            return "Ray has not started its worker" if now - self.asked > _STARTING else ""
+        return "its worker was lost" if now - self.answered > _SILENT else ""
 
 
 def _connect(config: ClusterConfig) -> Any:
@@ -173,12 +182,11 @@ class RayPool:
     def health(self) -> list[Health]:
         report = []
         for handle in self._handles:
-            lost = handle.answered is not None and time.monotonic() - handle.answered > _SILENT
+            silence = handle.silence(time.monotonic())
             known = {health.stream: health for health in handle.health}
             for stream in list(handle.streams):
                 health = known.get(stream) or Health(stream, 0, "connecting")
-                if lost or (handle.problem and stream not in known):
-                    reason = "its worker was lost" if lost else handle.problem
+                if reason := silence or ("" if stream in known else handle.problem):
                     health = replace(health, state="down", reason=reason, level=-120.0)
                 report.append(health)
         return report

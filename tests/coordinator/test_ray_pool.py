@@ -14,6 +14,12 @@ import numpy as np
 import psutil
 import pytest
 
+from monitor.audio.source import Source
+from monitor.config.plan import Plan, StreamPlan
+from monitor.config.schema import ClusterConfig
+from monitor.coordinator import ray_pool
+from monitor.scoring.language import Resources
+from monitor.worker.model_cache import ModelCache
 from tests.support.lab import Lab
 from tests.support.product import stream, unix
 from tests.support.sound import DOUBTFUL, chatter, mp3, sentence
@@ -36,7 +42,7 @@ ISOLATE = [
 ]
 
 
-@pytest.mark.parametrize("scenario", ["a_node_is_killed", "one_large_machine"])
+@pytest.mark.parametrize("scenario", ["a_node_is_killed", "one_large_machine", "no_room"])
 def test_in_isolation(scenario):
     if subprocess.run([*ISOLATE, "true"], capture_output=True).returncode:
         pytest.skip("this machine does not allow a network namespace")
@@ -58,11 +64,11 @@ def test_in_isolation(scenario):
     print(result.stdout[-200:])
 
 
-def start_node(lab, *options):
+def start_node(lab, *options, cpus=1):
     ray = Path(sys.executable).with_name("ray")
     common = [
         "--block",
-        "--num-cpus=1",
+        f"--num-cpus={cpus}",
         "--node-ip-address=127.0.0.2",
         "--object-store-memory=100000000",
         "--disable-usage-stats",
@@ -127,15 +133,25 @@ def is_running(process):
     return False
 
 
+def start_head(lab, cpus=1):
+    port = free_port()
+    options = (f"--port={port}", "--include-dashboard=false", f"--temp-dir={lab.folder}/ray")
+    start_node(lab, "--head", *options, cpus=cpus)
+    return f"127.0.0.2:{port}"
+
+
+def no_room(lab):
+    """A head with no CPU for workers, and no other node."""
+    ray_pool._STARTING = 2
+    config = ClusterConfig(address=start_head(lab, cpus=0))
+    pool = lab.enter_context(ray_pool.RayPool(config, 1, print, ModelCache(), print))
+    pool.apply(Plan((StreamPlan("a", Source("-"), Resources("und")),), (), 0.4, 30))
+    wait_for(lambda: pool.health()[0].state == "down")
+    assert pool.health()[0].reason == "Ray has not started its worker"
+
+
 def a_node_is_killed(lab):
-    address = f"127.0.0.2:{free_port()}"
-    start_node(
-        lab,
-        "--head",
-        f"--port={address[10:]}",
-        "--include-dashboard=false",
-        f"--temp-dir={lab.folder}/ray",
-    )
+    address = start_head(lab)
     second = start_node(lab, f"--address={address}")
     radio, broker = lab.radio(), lab.mosquitto().start()
     stations = {name: Station(radio, f"/{name}") for name in "abcd"}
