@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.phones.inventory import BLANK, BOUNDARY, BROAD_SYMBOLS, SYMBOLS, Phones
+from monitor.phones.inventory import BLANK, BOUNDARY, BROAD_SYMBOLS, FIRST_PHONE, SYMBOLS, Phones
 
 TIERS = ("universal", "target", "broad")
 COLUMNS = {
@@ -74,6 +74,11 @@ def collapse(symbols: NDArray[np.int64]) -> Phones:
     changed = symbols[np.diff(symbols, prepend=BLANK) != 0]
     phones = [int(symbol) for symbol in changed if symbol != BLANK]
     return tuple(p for n, p in enumerate(phones) if p != BOUNDARY or (n and phones[n - 1] != p))
+
+
+def begins_phone(symbols: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """For each frame of a CTC path, whether a phone begins there."""
+    return np.asarray((symbols >= FIRST_PHONE) & (np.diff(symbols, prepend=BLANK) != 0))
 
 
 def best_phones(costs: Costs) -> Phones:

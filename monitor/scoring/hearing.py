@@ -9,9 +9,9 @@ from rapidfuzz.distance import Levenshtein
 
 from monitor.acoustic.whisper import Transcript, Whisper
 from monitor.clock import Samples
-from monitor.lattice.record import best_phones, posteriors
+from monitor.lattice.record import begins_phone, best_phones, posteriors
 from monitor.matching.matcher import CONTEXT, Candidate
-from monitor.phones.inventory import BLANK, FIRST_PHONE, without_boundaries
+from monitor.phones.inventory import without_boundaries
 from monitor.scoring.detector import Detector
 from monitor.scoring.evidence import name_letters, plain_letters
 from monitor.scoring.looks import AFTER, BEFORE, Look
@@ -45,8 +45,7 @@ def _phones_in(look: Look) -> float:
     """Up to its last candidate. Between two that are far apart, the pace is taken to hold."""
     begins: dict[int, bool] = {}
     for hit in look.hits:
-        best = posteriors(hit.candidate.context).argmax(axis=1)
-        begun = (best >= FIRST_PHONE) & (np.diff(best, prepend=BLANK) != 0)
+        begun = begins_phone(posteriors(hit.candidate.context).argmax(axis=1))
         frames = enumerate(begun.tolist(), hit.candidate.start - CONTEXT)
         begins |= {frame: its for frame, its in frames if look.start <= frame < look.end}
     return sum(begins.values()) / len(begins) * (max(begins) - min(begins) + 1) if begins else 0.0

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from rapidfuzz.distance import Levenshtein
 
-from monitor.lattice.record import posteriors
+from monitor.lattice.record import begins_phone, posteriors
 from monitor.matching.matcher import CONTEXT, Candidate
-from monitor.phones.inventory import BLANK, BROAD_OF, BROAD_SYMBOLS, FIRST_PHONE, SYMBOLS
+from monitor.phones.inventory import BLANK, BROAD_OF, BROAD_SYMBOLS, SYMBOLS
 
 # Two decodings of one recording spell it differently, but put their phones at the same moments,
 # which a person who says the words again does not. This share of their phones must coincide.
@@ -65,7 +65,7 @@ def excerpt(candidate: Candidate) -> Excerpt:
 def _onsets(path: str) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The frames at which phones begin, and those phones."""
     symbols = np.fromiter(map(ord, path), np.int64) - _FIRST_LETTER
-    frames = np.flatnonzero((symbols >= FIRST_PHONE) & (np.diff(symbols, prepend=BLANK) != 0))
+    frames = np.flatnonzero(begins_phone(symbols))
     return frames, symbols[frames]
 
 

@@ -180,15 +180,13 @@ class _Budget:
         self._second_look, self._detector, self._saved = second_look, detector, _MOST_SAVED
 
     def spend(self, looks: list[Look]) -> list[Look]:
-        if not (self._second_look and self._second_look.available):
+        if self._second_look is None:
             return []
-        if self._second_look.setting != "auto":
-            return looks
-        self._saved = min(self._saved + _LOOKS_A_BATCH, _MOST_SAVED)
-        chosen = [look for look in looks if self._second_look.is_worth(look, self._detector)][
-            : self._saved
-        ]
-        self._saved -= len(chosen)
+        chosen = [look for look in looks if self._second_look.is_worth(look, self._detector)]
+        if self._second_look.setting == "auto":
+            self._saved = min(self._saved + _LOOKS_A_BATCH, _MOST_SAVED)
+            chosen = chosen[: self._saved]
+            self._saved -= len(chosen)
         return chosen
 
 

@@ -118,13 +118,13 @@ def grammars(model: WordModel, rich: WordModel | None = None) -> Grammars:
     rich = (rich or english()) if share else model
     dictionary = model.dictionary if model.dictionary and share else Dictionary((), (), ())
     tr, translations = compile_dictionary(dictionary, model.labels, rich.labels)
-    sparse = (own.states, own.arcs, model.weight * (1 - share))
-    rich_text = (rich.grammar.states, rich.grammar.arcs, model.weight * share)
-    return Grammars(*sparse, tr.states, tr.arcs, translations, *rich_text)
+    sparse, rich_text = (own.states, own.arcs, 0.0), (rich.grammar.states, rich.grammar.arcs, 0.0)
+    unweighted = Grammars(*sparse, tr.states, tr.arcs, translations, *rich_text)
+    return _weighted(unweighted, model, model.weight)
 
 
 def _weighted(its: Grammars, model: WordModel, weight: float) -> Grammars:
-    """The model's grammars, with another weight against the sound."""
+    """The model's grammars, with this weight against the sound."""
     share = _rich_share(model)
     return its._replace(weight=weight * (1 - share), rich_weight=weight * share)
 
