@@ -29,6 +29,9 @@ from tests.support.scoring import best, detector_for
 from tests.support.sound import BULLETIN, DOUBTFUL, RATE, said, sentence, whole
 from tests.support.waiting import free_port, wait_for
 
+# Places among a look's inputs, for which the shipped scorer is fitted.
+CAPITAL, AWAY = 17, 22
+
 
 def test_near_candidates_share_a_look_and_the_most_doubtful_goes_first(english):
     hit = best(spoken("marabuk"), detector_for(english, "Marabuk"), "Marabuk")
@@ -99,14 +102,51 @@ def test_a_name_said_twice_is_written_whole_both_times():
     assert text.count(text.split()[0]) == 2
 
 
-@pytest.mark.parametrize("text", ["the Spanish-American war", "in America's war", "to America."])
-def test_a_hyphen_or_a_possessive_does_not_hide_the_name_in_a_transcript(english, text):
-    """Whisper's own tokens, for a transcript that is given."""
-    whisper, name = Whisper("base"), "American" if "-" in text else "America"
+def writing(text):
+    """Whisper, with its own tokens for a transcript that is given."""
+    whisper = Whisper("base")
     tokens = whisper.encode(f" {text}")
     scores = [np.zeros(max(tokens) + 1, np.float32)] * (len(tokens) + 1)
     whisper.transcribe = lambda *_: Transcript(tokens, scores, 0, [], [])
     whisper.force = Mock(return_value=[0.0] * 9)
+    return whisper, tokens
+
+
+def evidence_in(text, english, name):
+    """For a candidate in the middle of its look."""
+    detector = detector_for(english, name)
+    hit = best(spoken("ðə təɹki woɹ"), detector, name)
+    start, end = hit.candidate.start - BEFORE, hit.candidate.end + BEFORE
+    look = plan_looks([hit])[0]._replace(start=start, end=end)
+    return Hearing(writing(text)[0], detector, np.zeros(RATE), look).evidence(hit, 0)
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "capital"),
+    [
+        ("the Turkey war", "Turkey", 1),
+        ("the turkey war", "Turkey", -1),
+        ("Go. Turkey won", "Turkey", 0),
+        ("Turkey won", "Turkey", 0),
+        ("the turkey war", "turkey", 0),
+    ],
+)
+def test_a_capital_counts_for_a_name_unless_it_opens_a_sentence(english, text, name, capital):
+    assert evidence_in(text, english, name)[CAPITAL] == capital
+
+
+def test_words_far_from_the_candidate_are_marked_so(english):
+    middle, end = (
+        evidence_in(text, english, "Turkey")[AWAY]
+        for text in ("many more Turkey many more", "many more many more Turkey")
+    )
+    assert middle == 0
+    assert 1.4 < end < 2
+
+
+@pytest.mark.parametrize("text", ["the Spanish-American war", "in America's war", "to America."])
+def test_a_hyphen_or_a_possessive_does_not_hide_the_name_in_a_transcript(english, text):
+    (whisper, tokens), name = writing(text), "American" if "-" in text else "America"
     detector = detector_for(english, name)
     hit = best(spoken("ðə əmeɹɪkən woɹ" if "-" in text else "ðə əmeɹɪkə woɹ"), detector, name)
     Hearing(whisper, detector, np.zeros(RATE), plan_looks([hit])[0]).evidence(hit, 0)

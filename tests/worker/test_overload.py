@@ -2,6 +2,7 @@
 
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,11 +13,15 @@ from monitor.config.plan import Plan, StreamPlan
 from monitor.coordinator.stream_status import StreamStatuses
 from monitor.publish.metrics import Metrics
 from monitor.scoring.language import Resources
+from monitor.scoring.second_look import SecondLook
 from monitor.watchlist.entry import Entry
+from monitor.worker import look_queue
 from monitor.worker import worker as worker_module
 from monitor.worker.model_cache import ModelCache
+from monitor.worker.scheduler import Scheduler
+from monitor.worker.stream_decoder import StreamDecoder
 from monitor.worker.worker import Worker
-from tests.support.sound import RATE, chatter, mp3, save, sentence
+from tests.support.sound import DOUBTFUL, RATE, chatter, mp3, save, sentence
 from tests.support.waiting import wait_for
 
 
@@ -112,6 +117,31 @@ def test_readers_gather_more_sound_at_a_time_when_it_must_wait(lab):
     rig = Rig(lab, dict.fromkeys("abcd", 0), lambda _: time.sleep(0.5), max_delay=30)
     watch = rig.worker._buffers["a"].feed.watch
     wait_for(lambda: watch.batch > 2 * LIVE_BATCH)
+
+
+@pytest.mark.parametrize("idle", [True, False])
+def test_looks_are_wanted_and_taken_only_while_there_is_cpu_for_them(lab, monkeypatch, idle):
+    monkeypatch.setattr(Scheduler, "has_spare_cpu", True)
+    monkeypatch.setattr(Scheduler, "has_cpu_for_looks", idle)
+    monkeypatch.setattr(look_queue, "DEADLINE", 100 if idle else 0.5)
+    collect, wanted, heard = StreamDecoder.collect, set(), []
+
+    def always_wanting(self, *given, cpu_for_looks, **more):
+        wanted.add(cpu_for_looks)
+        return collect(self, *given, **more)
+
+    monkeypatch.setattr(StreamDecoder, "collect", always_wanting)
+    monkeypatch.setattr(
+        SecondLook,
+        "take",
+        lambda _, look, *__: [replace(hit, second_look=True) for hit in look.every],
+    )
+    sound = save(lab.folder / "a.wav", sentence("Copenhagen"))
+    streams = (StreamPlan("a", Source(str(sound)), Resources("en")),)
+    worker = lab.enter_context(Worker(1, heard.append))
+    worker.apply(Plan(streams, (Entry(DOUBTFUL),), 0.4, 30, second_look="base"))
+    outcomes = wait_for(lambda: {result.second_look for result in heard if result.second_look}, 60)
+    assert (wanted, outcomes) == ({idle}, {"taken" if idle else "skipped"})
 
 
 def test_a_fault_in_decoding_costs_one_window(lab):
