@@ -20,7 +20,7 @@ from monitor.phones.g2p import G2P
 from monitor.phones.inventory import SYMBOLS
 from monitor.training.calibrate import calibrate
 from monitor.training.context import TrainingContext, costs_of
-from monitor.training.fitting import Label, Schedule
+from monitor.training.fitting import Label, tuning
 from monitor.training.recipes import Target, measure_target, seeded
 from monitor.training.trials import Trial
 from monitor.training.utterances import Utterance
@@ -86,7 +86,7 @@ class Learner:
         path = self._context.cache / f"head-{digest.hexdigest()[:20]}"
         if not path.exists():
             frames = sum(len(self._speech[n].sound) for n in labels) // FRAME_SAMPLES
-            schedule = Schedule(int(np.clip(_FITTED_FRAMES // frames, 4, 12)), 1e-3, 2048)
+            schedule = tuning(int(np.clip(_FITTED_FRAMES // frames, 4, 12)))
             head = self._context.fit(self._copies, labels, schedule, start)
             path.with_suffix(".part").write_bytes(save(head))
             path.with_suffix(".part").replace(path)

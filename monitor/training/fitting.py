@@ -12,6 +12,7 @@ from torch.nn import functional
 from monitor.acoustic.encoder import WIDTH
 from monitor.acoustic.head import Weights
 from monitor.phones.inventory import BLANK, BOUNDARY, BROAD_OF, FIRST_PHONE, Phones
+from monitor.training import consistency
 from monitor.training.features import AugmentedCopy, Features
 from monitor.training.muon import HAS_BFLOAT16, Muon
 from monitor.training.network import Network
@@ -43,6 +44,13 @@ class Schedule:
     batch_frames: int = _BATCH_FRAMES
     class_of: Sequence[int] = BROAD_OF
     """The broad class of each output unit."""
+    consistent: bool = False
+    """Whether each batch is heard twice, and the two must agree."""
+
+
+def tuning(epochs: int) -> Schedule:
+    """For a head that starts from another."""
+    return Schedule(epochs, 1e-3, 2048, consistent=epochs >= consistency.FEWEST_PASSES)
 
 
 def _target(label: Label) -> Label:
@@ -96,19 +104,36 @@ def _ctc(logits: Tensor, sizes: list[int], labels: Sequence[Label]) -> Tensor:
     )
 
 
-def _losses(network: Network, batch: list[_Example], class_of: Sequence[int]) -> Tensor:
-    """Each example's loss. They run end to end, padded to one of a few lengths for speed."""
-    sizes = [len(features) for features, _ in batch]
-    joined = np.zeros((-(-sum(sizes) // 256) * 256, WIDTH), np.float16)
-    np.concatenate([features for features, _ in batch], out=joined[: sum(sizes)])
-    features = torch.from_numpy(joined).float()
-    for start in torch.randint(len(joined), (_MASKS * len(joined) // _BATCH_FRAMES,)).tolist():
+def _logits(network: Network, features: Tensor, masks: int) -> tuple[Tensor, Tensor]:
+    """Hides some of `features`, in place."""
+    for start in torch.randint(len(features), (masks * len(features) // _BATCH_FRAMES,)).tolist():
         features[start : start + _MASK_FRAMES] = network.mean
     with torch.autocast("cpu", torch.bfloat16, enabled=HAS_BFLOAT16):
         phones, broad = network(features)
-    labels = [label for _, label in batch]
-    classes = [Label(tuple(class_of[unit] for unit in x.units), x.spaced) for x in labels]
-    return _ctc(phones, sizes, labels) + _BROAD_WEIGHT * _ctc(broad, sizes, classes)
+    return phones, broad
+
+
+def _losses(network: Network, batch: list[_Example], schedule: Schedule) -> tuple[Tensor, Tensor]:
+    """Each example's loss, and the batch's own.
+
+    The examples run end to end, padded to one of a few lengths for speed.
+    """
+    sizes, labels = [len(features) for features, _ in batch], [label for _, label in batch]
+    frames = sum(sizes)
+    joined = np.zeros((-(-frames // 256) * 256, WIDTH), np.float16)
+    np.concatenate([features for features, _ in batch], out=joined[:frames])
+    features = torch.from_numpy(joined).float()
+    if schedule.consistent:
+        (phones, broad), (again, _) = (
+            _logits(network, consistency.blended(features), consistency.MASKS) for _ in range(2)
+        )
+        one, other = (_ctc(consistency.favouring_blank(x), sizes, labels) for x in (phones, again))
+        each, whole = (one + other) / 2, consistency.disagreement(phones[:frames], again[:frames])
+    else:
+        phones, broad = _logits(network, features, _MASKS)
+        each, whole = _ctc(phones, sizes, labels), torch.zeros(())
+    classes = [Label(tuple(schedule.class_of[unit] for unit in x.units), x.spaced) for x in labels]
+    return each + _BROAD_WEIGHT * _ctc(broad, sizes, classes), whole
 
 
 def _fresh(speech: Sequence[Features], outputs: int) -> Network:
@@ -146,11 +171,11 @@ def fit(
         for batch in _batches(copies, labels, schedule, epoch):
             step += 1
             rate = schedule.rate * min(step / (0.03 * steps), 1, (1.01 - step / steps) / 0.7)
-            losses = _losses(network, batch, schedule.class_of)
+            losses, whole = _losses(network, batch, schedule)
             lengths = torch.tensor([len(label.units) for _, label in batch])
             usual += 0.05 * (float(losses.detach().sum()) / max(int(lengths.sum()), 1) - usual)
             trusted = (lengths == 0) | (losses < _OUTLIER * max(usual, 0.8) * (lengths + 5))
-            torch.autograd.backward((losses * trusted).sum() / schedule.batch_frames)
+            torch.autograd.backward(((losses * trusted).sum() + whole) / schedule.batch_frames)
             torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
             adam.param_groups[0]["lr"] = rate
             adam.step()

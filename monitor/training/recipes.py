@@ -27,7 +27,7 @@ from monitor.training.context import (
     split,
 )
 from monitor.training.features import AugmentedCopy
-from monitor.training.fitting import Label, Schedule
+from monitor.training.fitting import Label, tuning
 from monitor.training.trials import Trial, make_trial
 from monitor.training.utterances import Utterance, words_of
 from monitor.training.witnesses import Material
@@ -99,7 +99,7 @@ def fit_target(
     aligned = decode(Decoder(context.encoder, source, None), copies[:1], utterances, training)
     mapping = statistics.data_driven_mapping(statistics.collect_errors(aligned, "universal"))
     labels = {n: Label(utterances[n].phones) for n in training}
-    head = context.fit(copies, labels, Schedule(epochs, 1e-3, 2048), seeded(source, mapping))
+    head = context.fit(copies, labels, tuning(epochs), seeded(source, mapping))
     return Target(head, mapping, copies, training, development)
 
 
