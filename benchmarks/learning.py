@@ -76,11 +76,6 @@ def swahili(folder: Path, code: str, text: str, *more: str) -> None:
     room("Learned:", code, folder / "pack")
 
 
-def wrong_text(folder: Path) -> None:
-    learn(recording(common.speech("sw-news", "sw-news-2"), folder), "sw", "en", folder / "refused")
-    swahili(folder, "sw", "en", "--force", "--rounds=1")
-
-
 def wolof(folder: Path) -> None:
     shutil.copytree(Path(monitor.__file__).parent, folder / "monitor")
     archive = subprocess.check_output(
@@ -105,7 +100,8 @@ CASES = {
     "shipped": lambda _: room("Trained on transcripts:", "sw", None),
     # Luganda's code has neither a pack nor a voice.
     "no-voice": lambda folder: swahili(folder, "lg", "sw"),
-    "wrong-text": wrong_text,
+    # Forced, so that the pack which the check refuses can be measured too.
+    "wrong-text": lambda folder: swahili(folder, "sw", "en", "--force"),
     "music": lambda folder: learn(TRAIN / "music", "sw", "sw", folder / "pack"),
     "wolof": wolof,
     "hour": lambda folder: learn(
