@@ -78,12 +78,13 @@ def test_a_sure_name_beside_one_counts_for_it(english):
 
 
 def test_a_name_that_ordinary_speech_often_nearly_says_scores_lower(english):
-    lattice, detector = spoken("si tolo marabuk ne sopi"), detector_for(english, "Marabuk")
+    """On a doubtful match. A clear one is sure however common its neighbours are."""
+    lattice, detector = spoken("si tolo marabut ne sopi"), detector_for(english, "Marabuk")
     seldom, often = (
         best(lattice, replace(detector, sample=Sample.of([(costs, "")] * 50)), "Marabuk").odds
         for costs in (spoken("ka lefu pe").costs, spoken("ka marabut pe").costs)
     )
-    assert often < seldom - 0.1
+    assert often < seldom - 0.5
 
 
 def test_music_has_no_phones_and_drawn_out_speech_has_slow_unclear_ones(english):
