@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Without bytecode, each process that a test starts would spend seconds compiling its imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo install install-dev test quick lint wheel-check lowest fuzz debian-packages clean
 

@@ -29,6 +29,8 @@ from tests.support.product import COMMAND
 
 if "NAMEDROP_SPEECH" not in os.environ:
     sys.exit("Skipped: NAMEDROP_SPEECH is not set.")
+# An installed copy has its bytecode, so compiling that must not be timed.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 SPEECH = Path(os.environ["NAMEDROP_SPEECH"]).absolute()
 SWAHILI = SPEECH / "eval" / "sw-news"
 CORES = sorted(os.sched_getaffinity(0))
