@@ -4,11 +4,15 @@ A head that is trained on its own guesses agrees with them ever more, right or w
 shows nothing. A long word that is heard nearly whole, with no language model, was almost surely
 said. So the check counts the text's long words that each head hears in held-out sound, leaving
 out every word that was in a training label. Like a name, such a word was never taught.
+
+A small text has few long words, so there a run of short ones counts as a long word.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections import deque
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -23,7 +27,7 @@ from monitor.scoring.sample import near_matches
 from monitor.watchlist.entry import Entry
 
 Verdict = Literal["better", "unclear", "worse"]
-_MOST_WORDS = 30_000
+_ENOUGH_WORDS, _MOST_WORDS = 10_000, 30_000
 # A word counts from this many phones if it is heard exactly, and from that many with one wrong.
 _EXACT_FROM, _NEAR_FROM, _LONGEST = 7, 11, 30
 # A difference must be this many standard deviations of what chance gives.
@@ -49,9 +53,31 @@ class Heard(NamedTuple):
 
 
 class LongWords:
-    def __init__(self, vocabulary: Sequence[str], g2p: G2P) -> None:
+    def __init__(self, vocabulary: Sequence[str], g2p: G2P, sentences: Iterable[str] = ()) -> None:
         sounds = {w: bytes(without_boundaries(g2p.phones(w))) for w in vocabulary[:_MOST_WORDS]}
         self._sounds = {w: its for w, its in sounds.items() if _EXACT_FROM <= len(its) <= _LONGEST}
+        self._short = {w: its for w, its in sounds.items() if 0 < len(its) < _EXACT_FROM}
+        if len(self._sounds) < _ENOUGH_WORDS:
+            for run, its in (run for sentence in sentences for run in self._runs(sentence)):
+                if len(self._sounds) == _MOST_WORDS:
+                    break
+                self._sounds[run] = its
+
+    def _runs(self, sentence: str) -> Iterator[tuple[str, bytes]]:
+        """Runs of short words that are long together and hold no shorter such run, with sounds."""
+        for is_short, words in groupby(sentence.split(), self._short.__contains__):
+            run, sound = deque[str](), b""
+            for word in words if is_short else ():
+                run.append(word)
+                sound += self._short[word]
+                if len(sound) >= _EXACT_FROM:
+                    while len(sound) >= _EXACT_FROM:
+                        shortest = " ".join(run), sound
+                        sound = sound[len(self._short[run.popleft()]) :]
+                    yield shortest
+
+    def taught_by(self, label: str) -> set[str]:
+        return {*label.split(), *(run for run, _ in self._runs(label))}
 
     def heard(self, lattices: Sequence[Costs], taught: Collection[str] = ()) -> Heard:
         phones = bytes(p for costs in lattices for p in without_boundaries(best_phones(costs)))

@@ -73,7 +73,7 @@ class Learner:
         self._held = [n for n in numbers if n // block % _EVERY == _EVERY // 2]
         self._training = sorted(set(numbers) - set(self._held))
         self._copies = context.render(self._speech, 1)
-        self._long_words = LongWords(words.vocabulary[FIRST_WORD:], g2p)
+        self._long_words = LongWords(words.vocabulary[FIRST_WORD:], g2p, sentences)
 
     def _lattices(self, pack: Pack) -> list[Costs]:
         target = pack.head if "target" in pack.confusions else None
@@ -151,7 +151,7 @@ class Learner:
             if not (sure := surest(guesses, self._training)):
                 raise UnfitText("None of the speech could be decoded with the text's words.")
             teacher, trials = self._pack(teacher, guesses, sure)
-            taught |= {word for n in sure for word in guesses[n].text.split()}
+            taught |= {word for n in sure for word in self._long_words.taught_by(guesses[n].text)}
             lattices = self._lattices(teacher)
             held = [lattices[n] for n in self._held]
             before, after = (self._long_words.heard(its, taught) for its in (first, held))

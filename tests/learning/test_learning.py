@@ -16,7 +16,7 @@ from monitor.acoustic.pack import SHIPPED, load_pack
 from monitor.audio.files import read_whole
 from monitor.cli import learn as learn_command
 from monitor.evaluation.metrics import phone_error_rate
-from monitor.learning import rounds
+from monitor.learning import check, rounds
 from monitor.learning.check import Comparison, Heard, LongWords, Marked, agrees_with_marks
 from monitor.learning.guesses import guess, guesser
 from monitor.learning.rounds import Learner
@@ -63,6 +63,24 @@ def test_only_long_words_that_were_never_taught_are_counted():
     )
     lattice = spoken("serikali sana mazunɡumso wandamanadʒu tanzania")
     assert words.heard([lattice.costs], {"tanzania"}) == Heard({"serikali", "waandamanaji"}, 0)
+
+
+@pytest.mark.parametrize(
+    ("enough", "label", "found"),
+    [
+        (2, "", {"serikali", "sisi pia"}),
+        (2, "pia sisi na", {"serikali", "sisi pia"}),
+        (2, "sana na sisi pia", {"serikali"}),
+        (1, "", {"serikali"}),
+    ],
+)
+def test_a_text_with_few_long_words_has_runs_of_short_ones_counted(
+    monkeypatch, enough, label, found
+):
+    monkeypatch.setattr(check, "_ENOUGH_WORDS", enough)
+    text = "na sisi pia serikali sana"
+    words = LongWords(text.split(), default_g2p("sw"), [text])
+    assert words.heard([spoken(text).costs], words.taught_by(label)) == Heard(found, 0)
 
 
 @pytest.mark.parametrize(
