@@ -32,6 +32,8 @@ _ENOUGH_WORDS, _MOST_WORDS = 10_000, 30_000
 _EXACT_FROM, _NEAR_FROM, _LONGEST = 7, 11, 30
 # A difference must be this many standard deviations of what chance gives.
 _CLEAR = 2.0
+# Speech has about this many long words a minute that are in another language's text, such as names.
+_BORROWED = 0.5
 
 
 class Marked(NamedTuple):
@@ -94,9 +96,11 @@ class LongWords:
         return Heard(words, sum(map(is_heard, decoys)))
 
 
-def fits_the_sound(heard: Heard) -> bool:
-    """Whether the text's words are heard clearly more often than made-up ones."""
-    return len(heard.words) > 2 * heard.by_chance + _CLEAR * math.sqrt(heard.by_chance + 1)
+def fits_the_sound(heard: Heard, borrowed: float = 0) -> bool:
+    """Whether the text's words, less the borrowed, are heard clearly more than made-up ones."""
+    return len(heard.words) - borrowed > 2 * heard.by_chance + _CLEAR * math.sqrt(
+        heard.by_chance + 1
+    )
 
 
 def agrees_with_marks(language: Language, marked: Sequence[Marked], listed: int) -> list[bool]:
@@ -136,7 +140,8 @@ class Comparison:
         changes = [new - old for old, new in zip(self.marks_before, self.marks_after, strict=True)]
         # Every marked alert came from the present pack, so the new one may lose a little on them.
         marks_gain = sum(changes) / math.sqrt(sum(map(abs, changes)) + 1)
-        if self.gain < -_CLEAR or marks_gain < -1 or not fits_the_sound(self.after):
+        has_learned = fits_the_sound(self.after, _BORROWED * self.minutes)
+        if self.gain < -_CLEAR or marks_gain < -1 or not has_learned:
             return "worse"
         return "better" if self.gain > _CLEAR else "unclear"
 

@@ -97,6 +97,11 @@ def test_the_verdict(after, marks, verdict):
     assert Comparison(5, heard(0, 30), after, [True] * len(marks), marks).verdict == verdict
 
 
+@pytest.mark.parametrize(("minutes", "verdict"), [(1, "unclear"), (6, "worse")])
+def test_a_few_borrowed_words_do_not_pass_for_the_language(minutes, verdict):
+    assert Comparison(minutes, heard(0, 4), heard(0, 4)).verdict == verdict
+
+
 @pytest.mark.parametrize(
     ("counts", "most", "trained", "kept"),
     [([20, 40, 60, 55, 90], 4, 3, 2), ([20, 40, 60, 80], 2, 2, 2), ([20, 10, 10], 4, 2, 1)],
