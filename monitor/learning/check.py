@@ -54,6 +54,17 @@ class Heard(NamedTuple):
     """How many it heard of as many made-up words: the same ones with their halves changed round."""
 
 
+def _once_each(heard: dict[str, bytes], phones: bytes) -> frozenset[str]:
+    """Without the runs whose sound is already counted, in a word or in an earlier run."""
+    kept, counted = set(), np.zeros(len(phones), bool)
+    for is_run, start, word in sorted((" " in w, phones.find(its), w) for w, its in heard.items()):
+        span = counted[start : start + len(heard[word]) if start >= 0 else 0]
+        if not (is_run and span.any()):
+            kept.add(word)
+            span[:] = True
+    return frozenset(kept)
+
+
 class LongWords:
     def __init__(self, vocabulary: Sequence[str], g2p: G2P, sentences: Iterable[str] = ()) -> None:
         sounds = {w: bytes(without_boundaries(g2p.phones(w))) for w in vocabulary[:_MOST_WORDS]}
@@ -92,7 +103,7 @@ class LongWords:
 
         new = {word: its for word, its in self._sounds.items() if word not in taught}
         decoys = (its[len(its) // 2 :] + its[: len(its) // 2] for its in new.values())
-        words = frozenset(word for word, its in new.items() if is_heard(its))
+        words = _once_each({word: its for word, its in new.items() if is_heard(its)}, phones)
         return Heard(words, sum(map(is_heard, decoys)))
 
 

@@ -83,6 +83,15 @@ def test_a_text_with_few_long_words_has_runs_of_short_ones_counted(
     assert words.heard([spoken(text).costs], words.taught_by(label)) == Heard(found, 0)
 
 
+def test_runs_that_share_their_sound_are_counted_once():
+    text = "sisi pia sana"
+    words = LongWords(text.split(), default_g2p("sw"), [text])
+    assert words.heard([spoken("pia sana").costs]).words == {"pia sana"}
+    assert words.heard([spoken(text).costs]).words == {"sisi pia"}
+    words = LongWords([*text.split(), "piasana"], default_g2p("sw"), [text])
+    assert words.heard([spoken(text).costs]).words == {"piasana"}
+
+
 @pytest.mark.parametrize(
     ("after", "marks", "verdict"),
     [
