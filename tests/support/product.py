@@ -18,7 +18,7 @@ def namedrop(*arguments, status=0, **options):
     result = subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
     )
-    assert result.returncode == status, result.stderr
+    assert result.returncode == status, f"{result.returncode}: {result.stdout}{result.stderr}"
     assert "Traceback" not in result.stderr
     return result
 
