@@ -12,7 +12,7 @@ from tests.support.crashing import kill_rounds
 from tests.support.killing import kill_daemon_rounds
 from tests.support.product import namedrop, records, stream
 from tests.support.radio import Studio
-from tests.support.sound import sentence
+from tests.support.sound import mp3, sentence
 from tests.support.waiting import free_port, wait_for
 
 
@@ -43,6 +43,9 @@ def test_a_backup_of_a_running_daemon_is_restored_beside_its_stale_log(lab):
     assert len(records(found)) == 1
     assert [d["name"] for d in daemon.start().detections()] == ["Philadelphia"]
 
+    # A studio cuts off its last listener for each new one, and the daemon is listening too.
+    programme = lab.radio().file("/one", mp3(sentence("Copenhagen")), "audio/mpeg")
+    daemon.write(streams=[stream("one", programme)])
     assert "FAULT" not in namedrop("doctor", "--config", daemon.config).stdout
     daemon.stop()
     dead = f"http://room:secret-word@127.0.0.1:{free_port()}/"
