@@ -9,6 +9,7 @@ A small text has few long words, so there a run of short ones counts as a long w
 """
 
 import math
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -54,11 +55,26 @@ class Heard(NamedTuple):
     """How many it heard of as many made-up words: the same ones with their halves changed round."""
 
 
+def _is_in(word: bytes, phones: bytes) -> bool:
+    if len(word) < _NEAR_FROM:
+        return word in phones
+    name, text = (np.frombuffer(its, np.uint8).copy() for its in (word, phones))
+    return near_matches(name, text, 1) > 0
+
+
+def _first_end(word: bytes, phones: bytes) -> int:
+    """Where a word that is in `phones` ends: its first exact match, or else its first near one."""
+    if word in phones:
+        return phones.index(word) + len(word)
+    return bisect_left(range(len(phones)), True, key=lambda end: _is_in(word, phones[:end]))
+
+
 def _once_each(heard: dict[str, bytes], phones: bytes) -> frozenset[str]:
     """Without the runs whose sound is already counted, in a word or in an earlier run."""
     kept, counted = set(), np.zeros(len(phones), bool)
-    for is_run, start, word in sorted((" " in w, phones.find(its), w) for w, its in heard.items()):
-        span = counted[start : start + len(heard[word]) if start >= 0 else 0]
+    placed = sorted((" " in word, _first_end(its, phones), word) for word, its in heard.items())
+    for is_run, end, word in placed:
+        span = counted[max(end - len(heard[word]), 0) : end]
         if not (is_run and span.any()):
             kept.add(word)
             span[:] = True
@@ -94,24 +110,17 @@ class LongWords:
 
     def heard(self, lattices: Sequence[Costs], taught: Collection[str] = ()) -> Heard:
         phones = bytes(p for costs in lattices for p in without_boundaries(best_phones(costs)))
-        text = np.frombuffer(phones, np.uint8).copy()
-
-        def is_heard(word: bytes) -> bool:
-            if len(word) < _NEAR_FROM:
-                return word in phones
-            return near_matches(np.frombuffer(word, np.uint8).copy(), text, 1) > 0
-
         new = {word: its for word, its in self._sounds.items() if word not in taught}
         decoys = (its[len(its) // 2 :] + its[: len(its) // 2] for its in new.values())
-        words = _once_each({word: its for word, its in new.items() if is_heard(its)}, phones)
-        return Heard(words, sum(map(is_heard, decoys)))
+        words = _once_each({w: its for w, its in new.items() if _is_in(its, phones)}, phones)
+        # Made-up runs that share their sound are all counted, which errs towards refusing a pack.
+        return Heard(words, sum(_is_in(decoy, phones) for decoy in decoys))
 
 
 def fits_the_sound(heard: Heard, borrowed: float = 0) -> bool:
     """Whether the text's words, less the borrowed, are heard clearly more than made-up ones."""
-    return len(heard.words) - borrowed > 2 * heard.by_chance + _CLEAR * math.sqrt(
-        heard.by_chance + 1
-    )
+    needed = 2 * heard.by_chance + _CLEAR * math.sqrt(heard.by_chance + 1)
+    return len(heard.words) - borrowed > needed
 
 
 def agrees_with_marks(language: Language, marked: Sequence[Marked], listed: int) -> list[bool]:

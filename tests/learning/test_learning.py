@@ -31,6 +31,7 @@ from monitor.training.augment import Augmenter
 from monitor.training.utterances import load
 from monitor.watchlist.entry import Entry
 from monitor.words.decoder import WordDecoder
+from monitor.words.ngram import FIRST_WORD
 from tests.support.lattices import spoken
 from tests.support.product import COMMAND, namedrop, stream
 from tests.support.radio import Studio
@@ -93,6 +94,19 @@ def test_runs_that_share_their_sound_are_counted_once():
 
 
 @pytest.mark.parametrize(
+    ("text", "sound", "found"),
+    [
+        ("habari kubaki lakini", "habari kubeki lakini", {"habari kubaki"}),
+        ("habari kubaki lakini", "habari kubeki", {"habari kubaki"}),
+        ("sisi pia sisipiakabisa", "sisipiakabesa", {"sisipiakabisa"}),
+    ],
+)
+def test_sound_that_is_heard_with_one_phone_wrong_is_counted_once(text, sound, found):
+    words = LongWords(text.split(), default_g2p("sw"), [text])
+    assert words.heard([spoken(sound).costs]).words == found
+
+
+@pytest.mark.parametrize(
     ("after", "marks", "verdict"),
     [
         (heard(0, 60), [], "better"),
@@ -130,6 +144,23 @@ def test_it_goes_round_while_that_helps_and_keeps_the_best(
     learned = learner.learn(most, told.append, force=False)
     assert (len(told), learned.pack.report["rounds"]) == (trained, kept)
     assert learned.comparison.after == heard(0, counts[kept])
+
+
+@pytest.mark.parametrize(("label", "found"), [("", {"sisi pia"}), ("na sisi pia", set())])
+def test_a_round_counts_the_texts_runs_unless_it_trained_on_them(
+    english, monkeypatch, label, found
+):
+    """Training is left out."""
+    speech, text = [np.zeros(5 * RATE, np.float32)] * 30, "sisi pia"
+    monkeypatch.setattr(Learner, "_lattices", lambda *_: [spoken(text).costs] * len(speech))
+    monkeypatch.setattr(Learner, "_pack", lambda *_: (english.pack, []))
+    monkeypatch.setattr(Learner, "_calibrated", lambda _, pack, __: pack)
+    monkeypatch.setattr(rounds, "guesser", Mock())
+    monkeypatch.setattr(rounds, "guess_all", lambda *_: [Mock(text=label)] * len(speech))
+    monkeypatch.setattr(rounds, "surest", lambda _, numbers: numbers)
+    words = Mock(vocabulary=[""] * FIRST_WORD + text.split())
+    learner = Learner(speech, english.pack, words, [text], default_g2p("sw"), Mock())
+    assert learner.learn(1, Mock(), force=True).comparison.after.words == found
 
 
 def test_the_calibration_is_halfway_between_the_inherited_one_and_the_guesses(english, monkeypatch):
