@@ -57,7 +57,7 @@ def expected_counts(frames: NDArray[np.float64], negligible: float) -> NDArray[n
             one[b], one_held[b] = one[b] * blank + new_one[b], new_one[b]
             for a in range(size):
                 two[b, a], two_held[b, a] = two[b, a] * blank + new_two[b, a], new_two[b, a]
-    return np.ascontiguousarray(counts.transpose(2, 1, 0))
+    return counts.T.copy()  # naming the axes takes seconds longer to compile
 
 
 def segment_counts(costs: Costs) -> NDArray[np.float64]:

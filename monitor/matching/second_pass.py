@@ -237,7 +237,7 @@ def examine(
     units = paths.unit[paths.start[chosen] : paths.start[chosen + 1]]
     hybrid = weights[_TIERS]
     scores = np.log(hybrid + _TINY)
-    inner, blanks = np.ascontiguousarray(scores[:, :-1]), scores[:, -1].copy()
+    inner, blanks = scores[:, :-1].copy(), scores[:, -1].copy()
     at = peaks(inner, best_path(inner, blanks, repeated, False)[1])
     heard, shares = np.ones(len(units)), np.zeros(_TIERS)
     for k in range(len(units)):
