@@ -1,6 +1,6 @@
 """Estimating each name's false alerts, by listening for it in a sample of the language."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -22,6 +22,9 @@ from monitor.words.text import words_in
 # A quarter of an hour holds few false alerts, so each near miss counts as the chance that a like
 # one would alert: its log odds are taken to vary by this much.
 _SPREAD = 0.8
+# Near misses far outnumber alerts, so a like one tends to score lower. With this much off the log
+# odds, the estimates for a list add up to its alerts on development speech; without, to twice that.
+_SHRINKAGE = 0.9
 # A long list is tried on only a part of the sample, so that terms times frames stays under this.
 _MOST_WORK = 300_000_000
 _CHUNK = 3000
@@ -67,15 +70,14 @@ def estimate_noise(
             yield Lattice(first, costs[first : first + _CHUNK])
             progress(min((first + _CHUNK) / len(costs), 1))
 
-    expected: Counter[Entry] = Counter()
+    expected: dict[Entry, float] = defaultdict(float)
     worst: dict[Entry, tuple[Hit, str]] = {}
     for hit in scanning.hits(chunks(), detector, threshold):
         entry, place = hit.term.entry, np.searchsorted(sample.ends, hit.candidate.start, "right")
         sentence = sample.sentences[min(int(place), len(sample.sentences) - 1)]
         if f" {' '.join(words_in(hit.term.spelling))} " not in f" {' '.join(words_in(sentence))} ":
-            expected[entry] += float(
-                as_probability((hit.odds - as_log_odds(hit.threshold)) / _SPREAD)
-            )  # type: ignore[assignment]
+            margin = hit.odds - _SHRINKAGE - as_log_odds(hit.threshold)
+            expected[entry] += float(as_probability(margin / _SPREAD))
             if entry not in worst or hit.odds > worst[entry][0].odds:
                 worst[entry] = (hit, sentence)
     hours = len(costs) / FRAME_RATE / 3600
