@@ -98,9 +98,11 @@ def measure(case: str) -> None:
         daemon = lab.daemon(streams, names, broker).start()
         process = psutil.Process(daemon.process.pid)
         time.sleep(WARM)
-        lab.callback(stop.set)
         for number in range(10 * ("listeners" in case)):
-            threading.Thread(target=listen, args=(daemon, str(number), listened, stop)).start()
+            listener = threading.Thread(target=listen, args=(daemon, str(number), listened, stop))
+            listener.start()
+            lab.callback(listener.join)  # before the daemon stops
+        lab.callback(stop.set)
         if "learn" in case:
             sound = ("learn", SPEECH / "train/sw-news/clips", "-l", "sw")
             learner = lab.program(*COMMAND, *sound, "--out", lab.folder / "pack")
