@@ -37,6 +37,7 @@ from tests.support.sound import MP3_BYTES, mp3
 
 WARM, MEASURED = 15, 90
 TICK = 0.1
+CASES = ("10+english", "30+english", "30", "30+learn", "30+listeners", "50", "100")
 
 
 class Transmitter:
@@ -160,7 +161,7 @@ def main(*cases: str) -> None:
             "Memory",
         )
     )
-    for case in cases or ("30", "30+listeners", "30+learn", "30+english", "10+english", "100"):
+    for case in cases or CASES:
         measure(case)
 
 
