@@ -1,18 +1,23 @@
 """The universal recipe: clustered phone sets, mended labels, and the command."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from monitor.acoustic.head import SHARES, Head
-from monitor.acoustic.pack import load_pack
+from monitor.acoustic.pack import load_pack, universal
 from monitor.phones.g2p import default_g2p
 from monitor.phones.inventory import INDEX, SYMBOLS, fold, to_ipa
+from monitor.scoring.language import shared_encoder
 from monitor.training import phone_set
+from monitor.training.context import TrainingContext, split
 from monitor.training.mending import mend
 from monitor.training.network import Network
 from monitor.training.recipes import seeded
 from monitor.training.statistics import Decoded
-from monitor.training.utterances import Utterance
+from monitor.training.universal import train_universal
+from monitor.training.utterances import Utterance, g2p_for_folder, load
 from tests.support.lattices import spoken
 from tests.support.product import namedrop
 from tests.support.sound import SPEECH, needs_speech
@@ -64,6 +69,37 @@ def test_a_spelling_habit_is_mended_and_a_wrong_transcript_dropped():
         "tomas kuhen",
         None,
     ]
+
+
+@needs_speech
+def test_mending_keeps_a_wrong_transcript_out_of_training(tmp_path, monkeypatch):
+    """The shipped head stands in for each head that would be fitted."""
+    codes, fitted = {"ca", "cs", "de", "eo", "fi", "it"}, []
+    folders = [SPEECH / "train/world" / code for code in sorted(codes)]
+    speech = [u for folder in folders for u in load(folder, g2p_for_folder(folder), 1)[0]]
+    training = split(speech, 0.1)[0]
+    wrong = training[0]
+    speech[wrong] = replace(speech[wrong], phones=speech[training[-1]].phones)
+
+    def fit(context, copies, labels, *_):
+        fitted.append(set(labels))
+        return universal().head
+
+    monkeypatch.setattr(TrainingContext, "fit", fit)
+    context = TrainingContext(shared_encoder(), [], tmp_path, lambda *_: lambda _: None)
+    pack, _ = train_universal(speech, context, 1, mend=True)
+    *judges, kept = fitted
+    one, other = ({speech[n].language for n in its} for its in judges)
+    assert (one | other, one & other) == (codes, set())
+    assert set(training) - kept == {wrong}
+    assert pack.report["clips_dropped"] == 1
+
+
+@needs_speech
+def test_mending_with_too_few_languages_is_refused(tmp_path):
+    options = ("--mend", "--epochs", 1, "--out", tmp_path)
+    result = namedrop("train-universal", SPEECH / "train/world/eo", *options, status=2)
+    assert "needs 6 languages" in result.stderr
 
 
 def test_wolof_and_somali_letters_have_their_own_values():
