@@ -1,17 +1,20 @@
 """Versioned SQLite files that one process writes and any may read."""
 
+import itertools
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeVar
 
 from monitor.errors import FormatError
 
 Spared = tuple[float, float]
 """Times between these were given by a clock that was set back, so are not as old as they seem."""
 NOTHING: Spared = (0.0, 0.0)
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,12 @@ def damaged(path: object, cause: object) -> FormatError:
     )
 
 
+def _code(error: BaseException) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
 def is_corruption(error: BaseException) -> bool:
-    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    return _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 @contextmanager
@@ -93,6 +99,8 @@ class Database:
 
     def __init__(self, path: Path, schema: Schema, *, writable: bool) -> None:
         self.path = path
+        self.make_room: Callable[[], bool] = lambda: False
+        """Frees some of a full disk for `write`, and says whether it did."""
         self._lock = threading.Lock()
         self._writer: sqlite3.Connection | None = None
         version = check_version(path, schema)
@@ -117,7 +125,7 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
-        """One transaction. It locks the file at once, since another process may write too."""
+        """One try at a transaction. It locks the file at once, as another process may write too."""
         if self._writer is None:
             raise sqlite3.ProgrammingError(f"{self.path} is not open for writing")
         with _naming(self.path), self._lock:
@@ -129,6 +137,31 @@ class Database:
                 with suppress(sqlite3.Error):  # on a full disk, this lets the log be used again
                     self._writer.execute("PRAGMA wal_checkpoint")
                 raise
+
+    def write(self, change: Callable[[sqlite3.Connection], _T]) -> _T:
+        """A transaction that a full disk does not stop while room can be made.
+
+        `change` may be called more than once, so it must change nothing but the database.
+        """
+        for tried in itertools.count(1):
+            try:
+                with self.writing() as connection:
+                    return change(connection)
+            except sqlite3.OperationalError as error:
+                if _code(error) not in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+                    raise
+            # The first failure's checkpoint is often enough, and uses up no room.
+            if tried > 1 and not self.make_room():
+                break
+        with self.writing() as connection:  # another writer may have just made room
+            return change(connection)
+
+    def execute(self, statement: str, *values: object) -> int:
+        """Writes one statement, and says how many rows it changed."""
+        return self.write(lambda connection: connection.execute(statement, values).rowcount)
+
+    def execute_many(self, statement: str, rows: Sequence[Any]) -> None:
+        self.write(lambda connection: connection.executemany(statement, rows).rowcount)
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
@@ -158,10 +191,9 @@ class Database:
             over = self.size() - most_bytes
             most = min(over // 30_000 + 1, 500) if over > 0 else 500
             limits = (float("inf"), *NOTHING) if over > 0 else (before, *spared)
-            with self.writing() as connection:
-                query = f"DELETE FROM {table} WHERE rowid IN ({oldest} ORDER BY time LIMIT {most})"
-                if not connection.execute(query, limits).rowcount:
-                    break
+            query = f"DELETE FROM {table} WHERE rowid IN ({oldest} ORDER BY time LIMIT {most})"
+            if not self.execute(query, *limits):
+                break
         with self.writing() as connection:
             connection.executescript("PRAGMA incremental_vacuum(2000)")
 

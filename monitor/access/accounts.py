@@ -74,17 +74,21 @@ class Accounts:
         if not re.fullmatch(r"\w[\w.@+-]{0,63}", user.name):
             raise NamedropError("A user's name is up to 64 letters, digits and . @ + - _")
         row = (user.name, user.role, json.dumps(user.desks), user.disabled, _hashed(password))
-        with self._database.writing() as connection:
+
+        def insert(connection: Connection) -> None:
             query = "INSERT OR IGNORE INTO users VALUES (?, ?, ?, ?, ?)"
             if not connection.execute(query, row).rowcount:
                 raise audit.Conflict(f"There is a user {user.name!r} already.")
             change = audit.Change(user.name, after=asdict(user))
             audit.record(connection, audit.Act(by, "user.add"), [change])
 
+        self._database.write(insert)
+
     def change(self, name: str, by: str, password: str | None = None, **fields: Any) -> User:
         """A new password ends the user's sessions, and so does disabling them."""
         hashed = None if password is None else _hashed(password)
-        with self._database.writing() as connection:
+
+        def update(connection: Connection) -> User:
             if not (found := _users(connection, name)):
                 raise NamedropError(f"There is no user {name!r}. `namedrop user list` shows them.")
             old, new = found[0], replace(found[0], **fields)
@@ -100,7 +104,9 @@ class Accounts:
                 after = asdict(new) | ({"password": "changed"} if hashed else {})
                 change = audit.Change(old.name, None, asdict(old), after)
                 audit.record(connection, audit.Act(by, "user.change"), [change])
-        return new
+            return new
+
+        return self._database.write(update)
 
     def verified(self, name: str, password: str) -> User | None:
         """The user, if this is their password and they are not disabled."""
@@ -125,9 +131,12 @@ class Accounts:
         if not re.fullmatch(r"\w[\w.-]{0,63}", name):
             raise NamedropError("A desk's name is up to 64 letters, digits and . - _")
         old = self.desks().get(name)
+        before = None if old is None else {"disabled": old}
+
+        def update(connection: Connection) -> None:
+            connection.execute("REPLACE INTO desks VALUES (?, ?)", (name, disabled))
+            change = audit.Change(name, None, before, {"disabled": disabled})
+            audit.record(connection, audit.Act(by, "desk.change"), [change])
+
         if old != disabled:
-            before = None if old is None else {"disabled": old}
-            with self._database.writing() as connection:
-                connection.execute("REPLACE INTO desks VALUES (?, ?)", (name, disabled))
-                change = audit.Change(name, None, before, {"disabled": disabled})
-                audit.record(connection, audit.Act(by, "desk.change"), [change])
+            self._database.write(update)

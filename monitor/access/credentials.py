@@ -9,6 +9,7 @@ import json
 import secrets
 import time
 from dataclasses import dataclass
+from sqlite3 import Connection
 from typing import Literal
 
 from monitor.access import people
@@ -79,12 +80,15 @@ class Credentials:
             raise NamedropError(f"A user may have {_MOST_TOKENS} tokens. Remove one.")
         secret, now = secrets.token_hex(24), time.time()
         row = (_digest(secret), user, kind, label, now, life and now + life)
-        with self._database.writing() as connection:
+
+        def insert(connection: Connection) -> int:
             connection.execute("DELETE FROM credentials WHERE expires < ?", (now,))
             made = connection.execute("INSERT INTO credentials VALUES (NULL,?,?,?,?,?,?)", row)
             change = audit.Change(user, after={kind: label})
             audit.record(connection, audit.Act(by, _ACTIONS[kind][0]), [change])
-        return made.lastrowid or 0, secret
+            return made.lastrowid or 0
+
+        return self._database.write(insert), secret
 
     def of(self, user: str | None) -> list[Credential]:
         """A user's, or everyone's."""
@@ -100,7 +104,9 @@ class Credentials:
             ]
 
     def end(self, credential: Credential, by: str) -> None:
-        with self._database.writing() as connection:
+        def delete(connection: Connection) -> None:
             connection.execute("DELETE FROM credentials WHERE number = ?", (credential.id,))
             change = audit.Change(credential.user, before={credential.kind: credential.label})
             audit.record(connection, audit.Act(by, _ACTIONS[credential.kind][1]), [change])
+
+        self._database.write(delete)

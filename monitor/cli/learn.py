@@ -127,7 +127,7 @@ def _from_stream(config: "Config", stream: "StreamConfig", since: str, how: _Set
     with DataDirectory(config.data_dir, writable=False) as data, training.working_in(work):
         alerts, first = sources.marked_alerts(data, stream.id), parse_moment(since)
         entries = edits.overlay(
-            edits.read_files(config)[0], data.detections.note(edits.EDITS_NOTE) or {}
+            edits.read_files(config)[0], data.detections.notes.get(edits.EDITS_NOTE) or {}
         )
         marked = sources.with_clips(data, alerts, entries)
         comparison = _learn(

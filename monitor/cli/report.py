@@ -95,7 +95,7 @@ def report(
     if zone := zone_note(since, until):
         output.note(zone)
     with DataDirectory(folder, writable=False) as data:
-        edits, lists = data.detections.note(EDITS_NOTE) or {}, None
+        edits, lists = data.detections.notes.get(EDITS_NOTE) or {}, None
         if desk:
             owners = past_desks(edits) | list_desks(settings, edits)
             if desk not in (desks := sorted(set(filter(None, owners.values())))):

@@ -93,7 +93,7 @@ def search(
         except NamedropError as error:
             output.warn([f"{error} Searching without the watchlists' aliases."])
             listed = []
-        entries = name_edits.overlay(listed, data.detections.note(name_edits.EDITS_NOTE) or {})
+        entries = name_edits.overlay(listed, data.detections.notes.get(name_edits.EDITS_NOTE) or {})
         names = Rulebook(entries, query.threshold).names
         look = lookback.LookBack(settings, data, ModelCache(), settings.http.url(), names)
         if name:

@@ -51,7 +51,7 @@ def _opened(
         store = DetectionStore(folder, writable=True)
         with closing(store.database):
             accounts = Accounts(store.database)
-            named = list_desks(settings, store.note(EDITS_NOTE) or {}).values()
+            named = list_desks(settings, store.notes.get(EDITS_NOTE) or {}).values()
             yield accounts, Credentials(store.database, settings.http), accounts.desks([*named])
     except STORAGE_ERRORS as error:
         raise NamedropError(f"The data directory {folder} cannot be used: {error}.") from error

@@ -41,7 +41,7 @@ def key(watchlist: str, name: str) -> str:
 
 def stored_edits(data_dir: Path) -> Edits:
     """For a command that runs beside the daemon, or without it."""
-    return DetectionStore(data_dir, writable=False).note(EDITS_NOTE) or {}
+    return DetectionStore(data_dir, writable=False).notes.get(EDITS_NOTE) or {}
 
 
 def fetch_list(item: WatchlistConfig, data_dir: Path, *, accept: bool = False) -> bool:

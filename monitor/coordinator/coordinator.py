@@ -94,15 +94,16 @@ class Coordinator:
         self.files, self._loop = SetupFiles(path, snapshot), asyncio.get_running_loop()
         self._changing = asyncio.Lock()
         store, self._disk, clips = data.detections, disk, ClipKeeper(data)
-        self._writer = StorageWriter(data, disk, clips)
         self._retention = Retention(
             data, lambda: self.snapshot, self.metrics, disk, clips, process.release_memory
         )
         report = partial(disk.report, "detections")
         self.outbox, self._notices = Outbox(store, report), NoticeLog(store.database, report)
+        self._writer = StorageWriter(data, disk, clips, self.outbox)
         self.unstored = Unstored(
-            disk.reserve, self.outbox, self._notices, embedded.log if embedded else None
+            disk, self.outbox, self._notices, store.notes, embedded.log if embedded else None
         )
+        self.unstored.recover()  # before the parts below read their notes
         self.metrics.outbox.set_function(lambda: self.outbox.pending)
         self.metrics.set_aside.set_function(lambda: len(self.outbox.aside()))
         mqtt = snapshot.config.mqtt
@@ -120,7 +121,7 @@ class Coordinator:
         self.triage, self.links = Triage(store), Links(store, base_url)
         self._coverage, self._set_aside = CoverageLog(), SetAsideStore(store.database)
         # A list that has gone keeps its desk, since its alerts may still be on their way.
-        self._desks: dict[str, str | None] = store.note(_DESKS) or {}
+        self._desks: dict[str, str | None] = store.notes.get(_DESKS) or {}
         room = Newsroom(
             store, self.outbox, self._notices, self._set_aside, self.links.make, lambda: self._desks
         )
@@ -130,7 +131,9 @@ class Coordinator:
         self._heartbeat = Heartbeat(
             lambda: self.snapshot.config.heartbeat, lambda: not self.stream_statuses.stuck
         )
-        self._health = HealthWatch(store, disk, self._notices, self.publisher.retain, self._parts)
+        self._health = HealthWatch(
+            store.notes, disk, self._notices, self.publisher.retain, self._parts
+        )
         spikes = SpikeWatch(store, disk, lambda: self.snapshot.config.spikes, self.tell)
         self._router = AlertRouter(self.outbox, self.metrics, base_url, self._posted, spikes)
         self._workers = make_workers(
@@ -144,7 +147,7 @@ class Coordinator:
             self._workers.load,
             self._decoded,
         )
-        self._ruling = Ruling(store, disk, self._take, self._deferred.unsettled)
+        self._ruling = Ruling(store.notes, self._take, self._deferred.unsettled)
         self._backfiller = Backfiller(self._ruling.backfill)
         self._languages_logged: set[str] = set()
 
@@ -195,8 +198,7 @@ class Coordinator:
             self._notifiers.follow(self.snapshot.config.notifiers())
             raise
         if desks != known:
-            with self._disk.surviving("detections"):
-                self.data.detections.set_note(_DESKS, desks)
+            self.data.detections.notes.keep(_DESKS, desks)
 
     async def heed_marks(self) -> None:
         async with self._changing:
@@ -237,7 +239,7 @@ class Coordinator:
                 log.warning(warning)
 
     def _keep_edits(self, _before: Snapshot, after: Snapshot) -> None:
-        self.data.detections.set_note(name_edits.EDITS_NOTE, after.edits)
+        self.data.detections.notes.set(name_edits.EDITS_NOTE, after.edits)
 
     async def edit(
         self,

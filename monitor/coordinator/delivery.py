@@ -46,6 +46,8 @@ class Place:
     sent: Seconds
     ahead: list[str] = field(default_factory=list)
     """The ids of later news that has been dealt with: out of turn, or before it was stored."""
+    queue: str = ""
+    """What its refused messages are set aside under, also once its destination is replaced."""
 
 
 class _Waiting(NamedTuple):
@@ -102,7 +104,6 @@ class Queue:
 
     def __init__(
         self,
-        key: str,
         label: str,
         config: NotifyConfig,
         destination: Destination,
@@ -110,7 +111,7 @@ class Queue:
         room: Newsroom,
         keep: Callable[[], None],
     ) -> None:
-        self.key, self.label, self.config, self.destination = key, label, config, destination
+        self.label, self.config, self.destination = label, config, destination
         self.place, self._room, self._keep = place, room, keep
         self.closing = False
         self.messages = 0
@@ -170,7 +171,7 @@ class Queue:
     def _set_aside(self, item: News, refusal: Undelivered) -> None:
         watchlist = item.watchlist or ""
         desk = self._room.desks().get(watchlist) or self.config.desk
-        self._room.set_aside.add(self.key, self.label, desk, item, str(refusal))
+        self._room.set_aside.add(self.place.queue, self.label, desk, item, str(refusal))
         log.error("a notification was set aside", notifier=self.label, cause=str(refusal))
 
     def _overtaken(self, first: News) -> bool:
@@ -207,7 +208,7 @@ class Queue:
 
     def _send_again(self) -> None:
         aside = self._room.set_aside
-        while not self.closing and (asked := aside.asked_again(self.key)):
+        while not self.closing and (asked := aside.asked_again(self.place.queue)):
             try:
                 self._send([asked[1]])
                 aside.remove(asked[0])

@@ -14,7 +14,7 @@ _MB = 10**6
 class Disk(StorageErrors):
     def __init__(self, folder: Path, metrics: Metrics) -> None:
         self._folder, self.reserve, self.metrics = folder, Reserve(folder), metrics
-        super().__init__(metrics, self.reserve)
+        super().__init__(metrics)
         self.full = False
         """While it is, the archive and the index pause, and leave what there is to alerts."""
         self._low = ""

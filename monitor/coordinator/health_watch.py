@@ -11,7 +11,7 @@ from monitor.coordinator.disk import Disk
 from monitor.coordinator.list_fetching import ListFetcher
 from monitor.coordinator.troubles import Troubles
 from monitor.publish.health import HealthRecord, Part, worst
-from monitor.store.detections import DetectionStore
+from monitor.store.notes import Notes
 from monitor.store.notices import Notice, NoticeLog
 
 _TICK: Seconds = 1.0
@@ -38,15 +38,15 @@ def config_part(refusal: str, *, has_desks: bool) -> Part:
 class HealthWatch:
     def __init__(
         self,
-        store: DetectionStore,
+        notes: Notes,
         disk: Disk,
         notices: NoticeLog,
         retain: Callable[[str, str], None],
         parts: Callable[[], Awaitable[Iterable[Part]]],
     ) -> None:
-        self._store, self._disk, self._notices, self._parts = store, disk, notices, parts
-        self._stored: dict[str, int] = store.note(_TOLD) or {}
-        self._troubles = Troubles(disk.metrics, retain, self._stored)
+        self._notes, self._disk, self._notices, self._parts = notes, disk, notices, parts
+        self._kept: dict[str, int] = notes.get(_TOLD) or {}
+        self._troubles = Troubles(disk.metrics, retain, self._kept)
         self.record = HealthRecord()
 
     async def check(self) -> None:
@@ -55,11 +55,9 @@ class HealthWatch:
 
     def _tell(self, notices: list[Notice]) -> None:
         self._notices.add(*notices)  # with none, this stores any that an earlier turn could not
-        for _ in range(2):  # on a full disk the first failure makes room, from the reserve
-            if (told := self._troubles.told) != self._stored:
-                with self._disk.surviving("detections"):
-                    self._store.set_note(_TOLD, told)
-                    self._stored = told
+        if self._troubles.told != self._kept:
+            self._kept = self._troubles.told
+            self._notes.keep(_TOLD, self._kept)
 
     async def run(self) -> None:
         while True:

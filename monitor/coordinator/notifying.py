@@ -34,13 +34,12 @@ class Notifier:
         label: str,
         config: NotifyConfig,
         room: Newsroom,
-        disk: Disk,
         metrics: Metrics,
         before: "Notifier | None",
     ) -> None:
         """`before` is the one that it replaces, which may still be sending a message."""
         self.label, self.config = label, config
-        self._room, self._disk, self._metrics = room, disk, metrics
+        self._room, self._metrics = room, metrics
         self._lock, self._stopping = threading.Lock(), threading.Event()
         destinations = {
             f"{config.key} {hashlib.sha256(its.target.encode()).hexdigest()[:8]}": its
@@ -48,7 +47,7 @@ class Notifier:
         }
         self._places = self._take_places(list(destinations), before)
         self._queues = [
-            Queue(key, label, config, its, self._places[key], room, self._keep)
+            Queue(label, config, its, self._places[key], room, self._keep)
             for key, its in destinations.items()
         ]
         self._keep()
@@ -63,28 +62,28 @@ class Notifier:
     def _take_places(self, keys: list[str], before: "Notifier | None") -> dict[str, Place]:
         """A destination that replaces another, as a corrected chat id does, takes its queue."""
         room = self._room
-        stored = room.store.note(f"notify {self.config.key}") or {}
+        stored = room.store.notes.get(f"notify {self.config.key}") or {}
         if isinstance(stored, list):  # stored when all of a notifier's destinations had one place
             stored = dict.fromkeys(keys, stored)
         known = before._places if before else {key: Place(*its) for key, its in stored.items()}
-        gone, places = [key for key in known if key not in keys], {}
+        latest, places = (room.store.latest(), room.notices.latest()), {}
+        for key, place in known.items():
+            place.queue = place.queue or key
+            if not before:  # it may be from the reserve, and so newer than a restored database
+                place.detection, place.notice = map(min, (place.detection, place.notice), latest)
+        gone, taken = [key for key in known if key not in keys], [p.queue for p in known.values()]
         for key in keys:
-            if key in known:
-                places[key] = known[key]
-            elif gone:
-                places[key] = known[old := gone.pop()]
-                with self._disk.surviving("detections"):
-                    room.set_aside.hand_over(old, key)
+            if key in known or gone:
+                places[key] = known[key if key in known else gone.pop()]
             else:
                 sent = time() if self.config.digest else 0
-                places[key] = Place(room.store.latest(), room.notices.latest(), sent)
+                places[key] = Place(*latest, sent, queue=f"{key} {time()}" if key in taken else key)
         return places
 
     def _keep(self) -> None:
-        """If this fails, the place is still right in memory; a restart sends some news again."""
-        with self._lock, self._disk.surviving("detections"):
+        with self._lock:
             places = {key: astuple(place) for key, place in self._places.items()}
-            self._room.store.set_note(f"notify {self.config.key}", places)
+            self._room.store.notes.keep(f"notify {self.config.key}", places)
 
     def _run(self, queue: Queue, earlier: list[threading.Thread]) -> None:
         for thread in earlier:
@@ -117,7 +116,7 @@ class Notifier:
 
     def part(self, set_aside: Counter[str]) -> Part:
         problems = list(filter(None, (queue.problem for queue in self._queues)))
-        aside = sum(set_aside[key] for key in self._places)
+        aside = sum(set_aside[place.queue] for place in self._places.values())
         failing, all_of = "; ".join(dict.fromkeys(problems)), len(self._queues)
         if 0 < len(problems) < all_of:
             failing = f"{len(problems)} of its {all_of} destinations cannot be sent to: {failing}"
@@ -149,9 +148,7 @@ class Notifiers:
                     continue
                 if before:
                     before.stop()
-                new[config.key] = Notifier(
-                    label, config, self._room, self._disk, self._metrics, before
-                )
+                new[config.key] = Notifier(label, config, self._room, self._metrics, before)
             for notifier in old.values():
                 notifier.stop()
             self._running = new

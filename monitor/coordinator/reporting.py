@@ -28,7 +28,6 @@ def last_period(config: NotifyConfig, now: Seconds) -> tuple[Seconds, Seconds]:
 class ReportSchedule:
     def __init__(self, store: DetectionStore, tell: Callable[[Notice], None]) -> None:
         self._store, self._tell = store, tell
-        self._reported: dict[str, Seconds] = {}
 
     def turn(self, snapshot: Snapshot, now: Seconds | None = None) -> None:
         """Blocks. A notifier's first report is of the first period to end after it was added."""
@@ -36,12 +35,11 @@ class ReportSchedule:
             if not config.report:
                 continue
             note, (since, until) = f"reported {config.key}", last_period(config, now or time.time())
-            last = self._reported.get(note) or self._store.note(note)
+            last = self._store.notes.get(note)
             if last and last < until:
                 self._send(snapshot, config, (max(min(last, since), until - _LONGEST), until))
-            self._reported[note] = until
             if last != until:
-                self._store.set_note(note, until)
+                self._store.notes.keep(note, until)
 
     def _send(
         self, snapshot: Snapshot, config: NotifyConfig, span: tuple[Seconds, Seconds]

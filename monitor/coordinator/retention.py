@@ -26,7 +26,7 @@ _CLOCK, _RENAMED = "clock", "renamed"
 
 
 def _stored_clock(data: DataDirectory) -> TrustedClock:
-    if state := data.detections.note(_CLOCK):
+    if state := data.detections.notes.get(_CLOCK):
         return TrustedClock(*state)
     # No daemon has kept one yet, so the time is taken to be that of the newest thing stored.
     stores = ((data.archive.database, "audio"), (data.detections.database, "detections"))
@@ -48,7 +48,7 @@ class Retention:
         self._disk, self._clips = disk, clips
         self._surviving, self._release_memory = disk.surviving, release_memory
         self.clock, self._turned = _stored_clock(data), time.monotonic()
-        self._renamed: dict[str, str] = data.detections.note(_RENAMED) or {}
+        self._renamed: dict[str, str] = data.detections.notes.get(_RENAMED) or {}
         self._renaming: dict[tuple[str, str], Seconds] = {}
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="retention", daemon=True)
@@ -69,8 +69,8 @@ class Retention:
         before, self._turned = self._turned, time.monotonic()
         self.clock.turn(time.time(), self._turned - before)
         if note:
-            with self._surviving("index"):  # it is not worth the space that is kept for alerts
-                self._data.detections.set_note(_CLOCK, self.clock.state())
+            with self._surviving("detections"):
+                self._data.detections.notes.set(_CLOCK, self.clock.state())
 
     def _expire(self) -> None:
         data, keep, cutoff = self._data, self._snapshot().config.retention, self.clock.cutoff
@@ -111,7 +111,7 @@ class Retention:
             if now - began > _RENAMING:
                 del self._renaming[move]
         if wanted != self._renamed:
-            self._data.detections.set_note(_RENAMED, wanted)
+            self._data.detections.notes.set(_RENAMED, wanted)
             self._renamed = wanted
 
     def _scrub(self, turn: int) -> None:

@@ -15,13 +15,13 @@ from dataclasses import replace
 from monitor.clock import Seconds
 from monitor.config.hours import in_hours
 from monitor.config.schema import Config
-from monitor.coordinator.storage_errors import StorageErrors
 from monitor.detection import Detection
 from monitor.lists.entry import Entry
 from monitor.rules.evaluation import Mention, Timeline, Watermark
 from monitor.rules.rulebook import Rulebook
 from monitor.search.rules import as_alert, as_mention
-from monitor.store.detections import Alert, DetectionStore
+from monitor.store.detections import Alert
+from monitor.store.notes import Notes
 from monitor.worker.messages import DecodeResult, Health
 
 _NOTE = "rules"
@@ -35,18 +35,16 @@ class Ruling:
 
     def __init__(
         self,
-        store: DetectionStore,
-        errors: StorageErrors,
+        notes: Notes,
         deliver: Callable[[Sequence[Alert]], None],
         unsettled: Callable[[str], Watermark | None],
     ) -> None:
         """`unsettled` gives the place of a stream's first operand that is yet to be decided."""
-        self._store, self._errors, self._deliver = store, errors, deliver
-        self._unsettled = unsettled
+        self._notes, self._deliver, self._unsettled = notes, deliver, unsettled
         self._lock = threading.Lock()
         self._books: list[Rulebook] = []
         self._config = Config()
-        saved = store.note(_NOTE) or {}
+        saved = notes.get(_NOTE) or {}
         self._timelines = defaultdict(Timeline, {s: Timeline.restored(t) for s, t in saved.items()})
         self._watermarks: dict[str, Watermark] = defaultdict(lambda: Watermark(-math.inf))
         started = time.monotonic()
@@ -83,11 +81,10 @@ class Ruling:
 
     def _save(self) -> None:
         if any(timeline.changed for timeline in self._timelines.values()):
-            with self._errors.surviving("detections"):
-                saved = {s: timeline.saved() for s, timeline in self._timelines.items() if timeline}
-                self._store.set_note(_NOTE, saved)
-                for timeline in self._timelines.values():
-                    timeline.changed = False
+            saved = {s: timeline.saved() for s, timeline in self._timelines.items() if timeline}
+            self._notes.keep(_NOTE, saved)
+            for timeline in self._timelines.values():
+                timeline.changed = False
 
     def _held_back(self, stream: str, watermark: Watermark) -> Watermark:
         marks = (watermark, self._unsettled(stream) or watermark)

@@ -33,20 +33,21 @@ async def coordinating(
     async with AsyncExitStack() as stack:
         stopped = stack.enter_context(ExitStack())
         data = stack.enter_context(DataDirectory(config.data_dir, writable=True))
-        edits = data.detections.note(name_edits.EDITS_NOTE) or {}
+        edits = data.detections.notes.get(name_edits.EDITS_NOTE) or {}
         snapshot = await asyncio.to_thread(Snapshot.read, config, edits)
         if snapshot.edits != edits:
             with suppress(*STORAGE_ERRORS):  # they lapse again at the next start
-                data.detections.set_note(name_edits.EDITS_NOTE, snapshot.edits)
+                data.detections.notes.set(name_edits.EDITS_NOTE, snapshot.edits)
         disk, embedded = Disk(data.path, Metrics()), None
         disk.measure()
         stopped.callback(disk.reserve.regain)
+        data.detections.database.make_room = disk.reserve.release
         if config.mqtt.embedded:
             sessions = SessionLog(data.path, partial(disk.report, "detections"))
+            sessions.database.make_room = disk.reserve.release
             stack.callback(sessions.close)
             embedded = await stack.enter_async_context(embedded_broker(broker.port, sessions))
             broker = replace(broker, port=embedded.port)
         coordinator = Coordinator(snapshot, path, data, disk, broker, embedded, base_url, process)
-        coordinator.unstored.recover()
         stack.callback(coordinator.unstored.keep_at_last)
         yield coordinator, await stack.enter_async_context(coordinator.running())

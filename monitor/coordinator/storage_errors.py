@@ -8,7 +8,6 @@ import structlog
 
 from monitor.clock import Seconds
 from monitor.publish.metrics import Metrics
-from monitor.store.reserve import Reserve
 
 _LOG_EVERY: Seconds = 60.0
 # Every store is written more often than this, so one with no newer failure is working again.
@@ -18,21 +17,17 @@ log = structlog.get_logger()
 
 
 class StorageErrors:
-    def __init__(self, metrics: Metrics, reserve: Reserve | None = None) -> None:
-        self._metrics, self._reserve = metrics, reserve
+    def __init__(self, metrics: Metrics) -> None:
+        self._metrics = metrics
         self._logged: dict[str, Seconds] = {}
         self._failed: dict[str, tuple[Seconds, str]] = {}
 
-    def report(self, store: str, error: Exception) -> bool:
-        """Says whether room was made, so that the write is worth trying again."""
-        if store == "detections" and self._reserve and self._reserve.release():
-            return True
+    def report(self, store: str, error: Exception) -> None:
         self._metrics.storage_errors.labels(store).inc()
         self._failed[store] = (time.monotonic(), str(getattr(error, "strerror", None) or error))
         if time.monotonic() - self._logged.get(store, -_LOG_EVERY) >= _LOG_EVERY:
             self._logged[store] = time.monotonic()
             log.error("cannot write to the data directory", store=store, cause=repr(error))
-        return False
 
     @contextmanager
     def surviving(self, store: str) -> Iterator[None]:

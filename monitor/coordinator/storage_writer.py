@@ -8,6 +8,7 @@ from monitor.clock import Seconds
 from monitor.coordinator.clips import ClipKeeper
 from monitor.coordinator.disk import Disk
 from monitor.store.directory import DataDirectory
+from monitor.store.outbox import Outbox
 from monitor.worker.messages import DecodeResult
 
 # Lattices are committed this often, which bounds what a crash can lose.
@@ -16,8 +17,8 @@ _MOST_QUEUED = 20_000
 
 
 class StorageWriter:
-    def __init__(self, data: DataDirectory, disk: Disk, clips: ClipKeeper) -> None:
-        self._data, self._disk, self._clips = data, disk, clips
+    def __init__(self, data: DataDirectory, disk: Disk, clips: ClipKeeper, outbox: Outbox) -> None:
+        self._data, self._disk, self._clips, self._outbox = data, disk, clips, outbox
         self._queue: queue.Queue[DecodeResult] = queue.Queue(_MOST_QUEUED)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._write, name="storage writer", daemon=True)
@@ -49,8 +50,7 @@ class StorageWriter:
                     self._data.archive.append(sound)
                     sound = []
             self._clips.remember(sound)
-            if completed := [detection for result in batch for detection in result.completed]:
-                with self._disk.surviving("detections"):
-                    self._data.detections.complete(completed)
+            with self._disk.surviving("detections"):
+                self._outbox.complete([its for result in batch for its in result.completed])
             if last:
                 return

@@ -4,13 +4,14 @@ from dataclasses import asdict, astuple, replace
 
 import structlog
 
+from monitor.coordinator.disk import Disk
 from monitor.detection import Detection
 from monitor.errors import NamedropError
 from monitor.scoring.mistakes import Excerpt
 from monitor.store.detections import Alert, OutboxMessage
+from monitor.store.notes import Notes
 from monitor.store.notices import Notice, NoticeLog
 from monitor.store.outbox import Outbox
-from monitor.store.reserve import Reserve
 from monitor.store.sessions import SessionLog
 
 log = structlog.get_logger()
@@ -20,10 +21,16 @@ class Unstored:
     """Its methods block."""
 
     def __init__(
-        self, reserve: Reserve, outbox: Outbox, notices: NoticeLog, sessions: SessionLog | None
+        self,
+        disk: Disk,
+        outbox: Outbox,
+        notices: NoticeLog,
+        notes: Notes,
+        sessions: SessionLog | None,
     ) -> None:
-        self._reserve, self._outbox, self._notices = reserve, outbox, notices
-        self._sessions, self._seen = sessions, object()
+        self._disk, self._reserve, self._outbox = disk, disk.reserve, outbox
+        self._notices, self._notes, self._sessions = notices, notes, sessions
+        self._seen = object()
 
     def recover(self) -> None:
         held = self._reserve.held
@@ -34,6 +41,8 @@ class Unstored:
         alerts = [replace(a, excerpt=a.excerpt and Excerpt(*a.excerpt)) for a in alerts]
         self._outbox.post(alerts, [OutboxMessage(*its) for its in held("messages")])
         self._notices.add(*(Notice(**its) for its in held("notices")))
+        for key, value in held("notes"):
+            self._notes.keep(key, value)
         if self._sessions:
             for topic, payload in held("broker"):
                 self._sessions.add(topic, payload.encode("latin-1"))
@@ -42,15 +51,20 @@ class Unstored:
         """Tries the stores again, and has the reserve hold the rest. It may raise OSError."""
         self._outbox.post()
         self._notices.add()
+        with self._disk.surviving("detections"):
+            self._notes.store()
         if self._sessions:
             self._sessions.store()
+        # A note may say that something was told or decided, so it is read before what it speaks of.
+        notes, notices = self._notes.unstored(), self._notices.unstored()
+        alerts, messages = self._outbox.unstored(), self._outbox.unsent()
         kept = list(self._sessions.unstored) if self._sessions else []
-        left = (self._outbox.unstored(), self._outbox.unsent(), self._notices.unstored(), kept)
-        if left != self._seen:
+        if (left := (alerts, messages, notices, notes, kept)) != self._seen:
             self._seen, hold = left, self._reserve.hold
-            hold("alerts", [asdict(alert) for alert in left[0]])
-            hold("messages", [astuple(message) for message in left[1]])
-            hold("notices", [asdict(notice) for notice in left[2]])
+            hold("alerts", [asdict(alert) for alert in alerts])
+            hold("messages", [astuple(message) for message in messages])
+            hold("notices", [asdict(notice) for notice in notices])
+            hold("notes", list(notes.items()))
             hold("broker", [(its.topic, its.payload.decode("latin-1")) for its in kept])
         self._reserve.write()
 

@@ -18,7 +18,8 @@ from monitor.index.rolling import RollingIndex
 from monitor.index.span import AFTER, BEFORE, LatticeSpan, Track
 from monitor.lattice.record import Costs, Lattice
 from monitor.store.archive import Archive
-from monitor.store.detections import DetectionStore, write_note
+from monitor.store.detections import DetectionStore
+from monitor.store.notes import write_note
 
 _ROW = 10 * SAMPLE_RATE
 _ROWS_A_COMMIT = 30
@@ -124,7 +125,9 @@ class Ledger:
         self._store, self._stream, self._ids = store, stream, (stream, *former)
 
     def _note(self, key: object) -> object:
-        return next(filter(None, (self._store.note(f"import/{i}/{key}") for i in self._ids)), None)
+        return next(
+            filter(None, (self._store.notes.get(f"import/{i}/{key}") for i in self._ids)), None
+        )
 
     def at(self, run: object) -> Imported | None:
         found = self._note(run)
@@ -139,7 +142,7 @@ class Ledger:
         return self._note("rules")
 
     def keep_waiting(self, waiting: object) -> None:
-        self._store.set_note(f"import/{self._stream}/rules", waiting)
+        self._store.notes.set(f"import/{self._stream}/rules", waiting)
 
     def add(self, recording: Recording, shards: list[str], heard: Seconds, waiting: object) -> None:
         r, prefix = recording, f"import/{self._stream}"

@@ -66,7 +66,7 @@ class Backfiller:
         store, config = look.data.detections, look.config
         prints = {_fingerprint(entry): entry for entry in entries}
         if self._known is None:
-            stored = store.note(_NOTE)
+            stored = store.notes.get(_NOTE)
             known = set(prints if stored is None else stored)  # a new directory has no past
         else:
             known = self._known
@@ -84,5 +84,5 @@ class Backfiller:
             log.info("looked back for new names", names=len(new), found=len(alerts))
         if self._known != set(prints):
             self._known = set(prints)
-            with suppress(*STORAGE_ERRORS):
-                store.set_note(_NOTE, sorted(prints))
+            with suppress(*STORAGE_ERRORS):  # too large for the reserve; a restart looks again
+                store.notes.set(_NOTE, sorted(prints))

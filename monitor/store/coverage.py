@@ -51,9 +51,8 @@ class CoverageLog:
 
     def write(self, database: Database) -> None:
         if self._changed:
-            with database.writing() as connection:
-                rows = map(astuple, list(self._changed.values()))
-                connection.executemany("REPLACE INTO coverage VALUES (?, ?, ?, ?)", rows)
+            rows = [astuple(span) for span in list(self._changed.values())]
+            database.execute_many("REPLACE INTO coverage VALUES (?, ?, ?, ?)", rows)
             self._changed.clear()
 
 

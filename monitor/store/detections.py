@@ -17,6 +17,7 @@ from monitor.store import schema
 from monitor.store.filters import Filter as Filter
 from monitor.store.filters import Mark as Mark
 from monitor.store.filters import among, name_key
+from monitor.store.notes import Notes
 from monitor.store.repeats import first_of_repeats
 
 FILE = "detections.db"
@@ -88,10 +89,6 @@ def _stored(row: Any) -> StoredDetection:
     )
 
 
-def write_note(connection: sqlite3.Connection, key: str, value: Any) -> None:
-    connection.execute("REPLACE INTO notes VALUES (?, ?)", (key, json.dumps(value)))
-
-
 def _join_twins(connection: sqlite3.Connection, number: int, alert: Alert) -> None:
     """Gives the alert the `utterance` of any that other lists have had for the same words."""
     found = alert.detection
@@ -110,6 +107,7 @@ def _join_twins(connection: sqlite3.Connection, number: int, alert: Alert) -> No
 class DetectionStore:
     def __init__(self, folder: Path, *, writable: bool) -> None:
         self.database = Database(folder / FILE, SCHEMA, writable=writable)
+        self.notes = Notes(self.database)
         self.triaged = self.database.version >= schema.WITH_TRIAGE
         """False for a reader of a file that no daemon has migrated yet."""
         later = "new, note, repeat_of" if self.triaged else "NULL, NULL, NULL"
@@ -131,7 +129,8 @@ class DetectionStore:
 
     def commit(self, alerts: Sequence[Alert], messages: Sequence[OutboxMessage]) -> None:
         """Detections and their messages together, or neither."""
-        with self.database.writing() as connection:
+
+        def insert(connection: sqlite3.Connection) -> None:
             for alert in alerts:
                 d = alert.detection
                 place = (d.id, d.source, alert.run, d.start, d.end, alert.time)
@@ -150,32 +149,27 @@ class DetectionStore:
             rows = [(message.topic, message.payload) for message in messages]
             connection.executemany("INSERT INTO outbox VALUES (NULL, ?, ?)", rows)
 
+        self.database.write(insert)
+
     def complete(self, detections: Sequence[Detection]) -> None:
         """Replaces the text and the gist of those that are stored, unless they are a caption's."""
-        with self.database.writing() as connection:
-            connection.executemany(
-                "UPDATE detections SET folded_words = ?, "
-                "body = json_set(body, '$.text', ?, '$.gist', ?, '$.caption', json(?)) "
-                "WHERE id = ? AND NOT coalesce(json_extract(body, '$.caption'), 0)",
-                [
-                    (_folded_words(d), d.text, d.gist, json.dumps(d.caption), d.id)
-                    for d in detections
-                ],
-            )
+        self.database.execute_many(
+            "UPDATE detections SET folded_words = ?, "
+            "body = json_set(body, '$.text', ?, '$.gist', ?, '$.caption', json(?)) "
+            "WHERE id = ? AND NOT coalesce(json_extract(body, '$.caption'), 0)",
+            [(_folded_words(d), d.text, d.gist, json.dumps(d.caption), d.id) for d in detections],
+        )
 
     def rename_list(self, old: str, new: str) -> None:
         """Its detections and its log follow it, in small transactions and newest first."""
-        some = "SELECT number FROM detections INDEXED BY by_list WHERE watchlist = :old"
+        some = "SELECT number FROM detections INDEXED BY by_list WHERE watchlist = ?"
         query = (
-            "UPDATE detections SET watchlist = :new, body = json_set(body, '$.watchlist', :new) "
+            "UPDATE detections SET watchlist = ?, body = json_set(body, '$.watchlist', ?) "
             f"WHERE number IN ({some} ORDER BY number DESC LIMIT 500)"
         )
-        while True:
-            with self.database.writing() as connection:
-                if not connection.execute(query, {"old": old, "new": new}).rowcount:
-                    query = "UPDATE changes SET watchlist = ? WHERE watchlist = ?"
-                    connection.execute(query, (new, old))
-                    return
+        while self.database.execute(query, new, new, old):
+            pass
+        self.database.execute("UPDATE changes SET watchlist = ? WHERE watchlist = ?", new, old)
 
     def messages(self, after: int, most: int) -> list[tuple[int, OutboxMessage]]:
         with self.database.reading() as connection:
@@ -189,8 +183,7 @@ class DetectionStore:
             return int(connection.execute("SELECT COUNT(*) FROM outbox").fetchone()[0])
 
     def remove_messages(self, numbers: Sequence[int]) -> None:
-        with self.database.writing() as connection:
-            connection.executemany("DELETE FROM outbox WHERE number = ?", zip(numbers))
+        self.database.execute_many("DELETE FROM outbox WHERE number = ?", list(zip(numbers)))
 
     def page(self, chosen: Filter, most: int) -> list[StoredDetection]:
         """Newest first; or, when asked for what came `after` a number, oldest first."""
@@ -254,6 +247,7 @@ class DetectionStore:
             return [_stored(row) for row in rows]
 
     def keep_clips(self, clips: Sequence[tuple[bytes, int]]) -> None:
+        """No room is made for them: one clip takes the space of many alerts."""
         with self.database.writing() as connection:
             connection.executemany("UPDATE clips SET recordings = ? WHERE number = ?", clips)
 
@@ -262,18 +256,6 @@ class DetectionStore:
             query = "SELECT recordings FROM clips WHERE number = ?"
             row = connection.execute(query, (number,)).fetchone()
         return row[0] if row else None
-
-    def note(self, key: str) -> Any:
-        """A small JSON value that must outlive a restart."""
-        if not self.database.exists:
-            return None
-        with self.database.reading() as connection:
-            row = connection.execute("SELECT value FROM notes WHERE key = ?", (key,)).fetchone()
-        return json.loads(row[0]) if row else None
-
-    def set_note(self, key: str, value: Any) -> None:
-        with self.database.writing() as connection:
-            write_note(connection, key, value)
 
     def expire(self, before: Seconds, most_bytes: int, spared: Spared = NOTHING) -> None:
         """The oldest detections go with their clips. The outbox is never trimmed."""

@@ -16,8 +16,8 @@ class Links:
     """The key is kept with the detections, so links outlast a restart."""
 
     def __init__(self, store: DetectionStore, base_url: str) -> None:
-        if (key := store.note(_NOTE)) is None:
-            store.set_note(_NOTE, key := secrets.token_hex(32))
+        if (key := store.notes.get(_NOTE)) is None:
+            store.notes.set(_NOTE, key := secrets.token_hex(32))
         self._key, self._base_url = bytes.fromhex(key), base_url
 
     def _signature(self, identity: str, expires: int, earlier: int, later: int) -> str:

@@ -55,8 +55,7 @@ class NoticeLog:
             self._unstored += notices
             if rows := [(time.time(), json.dumps(asdict(its))) for its in self._unstored]:
                 try:
-                    with self._database.writing() as connection:
-                        connection.executemany("INSERT INTO notices VALUES (NULL, ?, ?)", rows)
+                    self._database.execute_many("INSERT INTO notices VALUES (NULL, ?, ?)", rows)
                     self._unstored = []
                 except STORAGE_ERRORS as error:
                     self._on_error(error)

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
+from monitor.detection import Detection
 from monitor.store.detections import STORAGE_ERRORS, Alert, DetectionStore, OutboxMessage
 
 # While the disk refuses writes, this many detections and messages wait in memory.
@@ -18,11 +19,11 @@ class Outbox:
     """Its methods block, and may be called from any thread. There must be only one publisher."""
 
     def __init__(self, store: DetectionStore, on_error: Callable[[Exception], object]) -> None:
-        """`on_error` says whether it has made room, so that a write is worth trying again."""
         self._store, self._on_error = store, on_error
         self._lock = threading.Lock()
         self._alerts: deque[Alert] = deque(maxlen=_MOST_IN_MEMORY)
         self._messages: deque[OutboxMessage] = deque(maxlen=_MOST_IN_MEMORY)
+        self._completed: deque[Detection] = deque(maxlen=_MOST_IN_MEMORY)
         self._in_flight: OutboxMessage | None = None
         self._acknowledged = 0
         self._delivered: list[int] = []
@@ -55,17 +56,23 @@ class Outbox:
             waiting = [] if self._in_flight else list(self._messages)
             if not (self._alerts or waiting):
                 return
-            while True:
-                try:
-                    self._store.commit(self._alerts, waiting)
-                    break
-                except STORAGE_ERRORS as error:
-                    if not self._on_error(error):
-                        return
+            try:
+                self._store.commit(self._alerts, waiting)
+            except STORAGE_ERRORS as error:
+                self._on_error(error)
+                return
             self._alerts.clear()
             if waiting:
                 self._on_disk += len(waiting)
                 self._messages.clear()
+
+    def complete(self, detections: Sequence[Detection]) -> None:
+        """Stores these alerts' later text, and any that an earlier call raised over."""
+        with self._lock:
+            self._completed.extend(detections)
+            if self._completed and not self._alerts:  # an alert must be stored to be completed
+                self._store.complete(self._completed)
+                self._completed.clear()
 
     def unstored(self) -> list[Alert]:
         with self._lock:

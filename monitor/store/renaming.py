@@ -12,11 +12,10 @@ def _rename_rows(database: Database, table: str, old: str, new: str, also: str =
     with database.reading() as connection:
         rows = connection.execute(f"SELECT rowid FROM {table} WHERE stream = ?", (old,)).fetchall()
     for first in range(0, len(rows), _BATCH):
-        with database.writing() as connection:
-            connection.executemany(
-                f"UPDATE OR IGNORE {table} SET stream = :new{also} WHERE rowid = :row",
-                [{"new": new, "row": row} for (row,) in rows[first : first + _BATCH]],
-            )
+        database.execute_many(
+            f"UPDATE OR IGNORE {table} SET stream = :new{also} WHERE rowid = :row",
+            [{"new": new, "row": row} for (row,) in rows[first : first + _BATCH]],
+        )
 
 
 def rename_stream(data: DataDirectory, old: str, new: str) -> None:

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from sqlite3 import Connection
 from typing import NamedTuple
 
 from monitor.sqlite import Database, Schema
@@ -40,12 +41,11 @@ class Session:
 class SessionLog:
     """Changes are made in memory, where they stay if `store` fails. It and `after` block."""
 
-    def __init__(self, folder: Path, on_error: Callable[[Exception], bool]) -> None:
-        """`on_error` says whether a write is worth trying again."""
-        self._database, self._on_error = Database(folder / FILE, SCHEMA, writable=True), on_error
+    def __init__(self, folder: Path, on_error: Callable[[Exception], object]) -> None:
+        self.database, self._on_error = Database(folder / FILE, SCHEMA, writable=True), on_error
         self._lock = threading.Lock()
         self.unstored: list[Message] = []
-        with self._database.reading() as connection:
+        with self.database.reading() as connection:
             self._stored = connection.execute("SELECT * FROM sessions").fetchall()
             newest = connection.execute("SELECT MAX(number) FROM messages").fetchone()[0]
         self.sessions = {c: Session(number, json.loads(its)) for c, its, number in self._stored}
@@ -57,7 +57,7 @@ class SessionLog:
 
     def after(self, number: int) -> Sequence[Message]:
         query = f"SELECT * FROM messages WHERE number > ? ORDER BY number LIMIT {_PAGE}"
-        with self._lock, self._database.reading() as connection:
+        with self._lock, self.database.reading() as connection:
             stored = [Message(*row) for row in connection.execute(query, (number,))]
             return stored or [its for its in self.unstored if its.number > number][:_PAGE]
 
@@ -68,20 +68,22 @@ class SessionLog:
             needed = max(
                 min((row[2] for row in rows), default=self.latest), self.latest - MOST_KEPT
             )
-            while messages or rows != self._stored:
+
+            def update(connection: Connection) -> None:
+                connection.executemany("REPLACE INTO messages VALUES (?, ?, ?)", messages)
+                connection.execute("DELETE FROM messages WHERE number <= ?", (needed,))
+                connection.execute("DELETE FROM sessions")
+                connection.executemany("INSERT INTO sessions VALUES (?, ?, ?)", rows)
+
+            if messages or rows != self._stored:
                 try:
-                    with self._database.writing() as connection:
-                        connection.executemany("REPLACE INTO messages VALUES (?, ?, ?)", messages)
-                        connection.execute("DELETE FROM messages WHERE number <= ?", (needed,))
-                        connection.execute("DELETE FROM sessions")
-                        connection.executemany("INSERT INTO sessions VALUES (?, ?, ?)", rows)
+                    self.database.write(update)
                     del self.unstored[: len(messages)]
-                    messages, self._stored = [], rows
+                    self._stored = rows
                 except Exception as error:  # connected subscribers are served all the same
-                    if not self._on_error(error):
-                        del self.unstored[: sum(its.number <= needed for its in messages)]
-                        return
+                    self._on_error(error)
+                    del self.unstored[: sum(its.number <= needed for its in messages)]
 
     def close(self) -> None:
         self.store()
-        self._database.close()
+        self.database.close()

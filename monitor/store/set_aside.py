@@ -42,8 +42,7 @@ class SetAsideStore:
         self._database = database
 
     def _change(self, statement: str, *values: object) -> bool:
-        with self._database.writing() as connection:
-            return connection.execute(statement, values).rowcount > 0
+        return self._database.execute(statement, *values) > 0
 
     def add(self, queue: str, destination: str, desk: str | None, item: News, cause: str) -> None:
         row = (queue, destination, desk, time.time(), cause, json.dumps(asdict(item)))
@@ -82,9 +81,6 @@ class SetAsideStore:
     def refused_again(self, number: int, cause: str) -> None:
         statement = "UPDATE set_aside SET again = 0, time = ?, cause = ? WHERE number = ?"
         self._change(statement, time.time(), cause, number)
-
-    def hand_over(self, queue: str, heir: str) -> None:
-        self._change("UPDATE set_aside SET queue = ? WHERE queue = ?", heir, queue)
 
     def remove(self, number: int) -> bool:
         return self._change("DELETE FROM set_aside WHERE number = ?", number)

@@ -24,8 +24,8 @@ def spike_of(store: DetectionStore, alert: Alert, limits: Limits) -> dict[str, A
 
     if not may_be_spike(said(limits.window), limits):
         return None
-    began, key = store.note(_NOTE) or {}, f"{detection.watchlist}/{detection.name}"
+    began, key = store.notes.get(_NOTE) or {}, f"{detection.watchlist}/{detection.name}"
     if spike := spike_at(now, said(HISTORY + limits.window), began.get(key), limits):
         recent = {other: time for other, time in began.items() if time > now - HISTORY}
-        store.set_note(_NOTE, recent | {key: now})
+        store.notes.keep(_NOTE, recent | {key: now})
     return spike

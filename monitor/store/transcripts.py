@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from difflib import SequenceMatcher
+from sqlite3 import Connection
 from typing import Any, NamedTuple
 
 from monitor.clock import Seconds
@@ -78,19 +79,18 @@ class Transcripts:
     def add(self, transcript: Transcript, time: Seconds) -> None:
         place = (transcript.id, transcript.detection, transcript.stream, time)
         body = json.dumps(asdict(transcript), ensure_ascii=False)
-        with self._database.writing() as connection:
-            query = "INSERT OR IGNORE INTO transcripts VALUES (?, ?, ?, ?, ?, ?)"
-            connection.execute(query, (*place, _folded_words(transcript), body))
+        query = "INSERT OR IGNORE INTO transcripts VALUES (?, ?, ?, ?, ?, ?)"
+        self._database.execute(query, *place, _folded_words(transcript), body)
 
     def remove(self, identity: str) -> None:
-        with self._database.writing() as connection:
-            connection.execute("DELETE FROM transcripts WHERE id = ?", (identity,))
+        self._database.execute("DELETE FROM transcripts WHERE id = ?", identity)
 
     def correct(
         self, identity: str, number: int, text: str | None, gist: str | None, by: str
     ) -> Transcript:
         """Replaces one cue's text, its gist or both. What was first written is kept beside it."""
-        with self._database.writing() as connection:
+
+        def update(connection: Connection) -> Transcript:
             query = "SELECT body FROM transcripts WHERE id = ?"
             row = connection.execute(query, (identity,)).fetchone()
             if not row or number >= len((transcript := Transcript(**json.loads(row[0]))).cues):
@@ -110,7 +110,9 @@ class Transcripts:
             body = json.dumps(asdict(transcript), ensure_ascii=False)
             query = "UPDATE transcripts SET folded_words = ?, body = ? WHERE id = ?"
             connection.execute(query, (_folded_words(transcript), body, identity))
-        return transcript
+            return transcript
+
+        return self._database.write(update)
 
     def find(
         self,

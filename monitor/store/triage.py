@@ -87,7 +87,8 @@ class Triage:
         lists: Lists = None,
     ) -> int | None:
         """All or none, as `revised` may raise. Gives the event, if a mark or a note changed."""
-        with self._database.writing() as connection:
+
+        def update(connection: Connection) -> int | None:
             changes = []
             for identity, watchlist, name, old in _rows(connection, ids, lists):
                 if (new := revised(identity, old)) != old:
@@ -97,7 +98,9 @@ class Triage:
                         (*astuple(new), identity),
                     )
                     changes.append(_logged(identity, watchlist, name, old, new))
-            number = audit.record(connection, act, filter(None, changes))
+            return audit.record(connection, act, filter(None, changes))
+
+        number = self._database.write(update)
         self.revise()
         return number
 
@@ -122,9 +125,8 @@ class Triage:
             rows, values = replace(chosen, new=True).rows(connection, self._database.version)
             numbers = connection.execute(f"SELECT number FROM {rows}", values).fetchall()
         for first in range(0, len(numbers), _AT_ONCE):
-            with self._database.writing() as connection:
-                query = "UPDATE detections SET new = 0 WHERE number = ?"
-                connection.executemany(query, numbers[first : first + _AT_ONCE])
+            query = "UPDATE detections SET new = 0 WHERE number = ?"
+            self._database.execute_many(query, numbers[first : first + _AT_ONCE])
         self.revise()
         return len(numbers)
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from sqlite3 import Connection
 from typing import Annotated, Any
 
 from fastapi import HTTPException
@@ -15,7 +16,7 @@ from monitor.config.snapshot import Snapshot
 from monitor.errors import NamedropError
 from monitor.lists.entry import Entry
 from monitor.store import audit
-from monitor.store.detections import write_note
+from monitor.store.notes import write_note
 from monitor.web.catalogue import Catalogue, catalogue_of
 from monitor.web.rules import Access
 
@@ -190,9 +191,12 @@ async def edit(
 
     def keep(before: Snapshot, after: Snapshot) -> None:
         changes = list(_changes(before, after, drafts[0].catalogue, undoable=undoable))
-        with access.daemon.data.detections.database.writing() as connection:
+
+        def update(connection: Connection) -> int | None:
             write_note(connection, name_edits.EDITS_NOTE, after.edits)
-            event = audit.record(connection, act, changes)
+            return audit.record(connection, act, changes)
+
+        event = access.daemon.data.detections.database.write(update)
         access.logged(event if undoable else None)
 
     await access.daemon.edit(changed, keep)

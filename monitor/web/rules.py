@@ -63,8 +63,8 @@ class Access:
     def log(self, action: str, subject: str, watchlist: str | None = None, **what: Any) -> None:
         """For what changes no name, mark or note. It blocks."""
         change = audit.Change(subject, watchlist, after={k: v for k, v in what.items() if v})
-        with self.daemon.data.detections.database.writing() as connection:
-            audit.record(connection, self.act(action), [change])
+        database = self.daemon.data.detections.database
+        database.write(lambda connection: audit.record(connection, self.act(action), [change]))
 
     def logged(self, event: int | None) -> None:
         if event:

@@ -199,7 +199,7 @@ def test_a_rule_waits_for_the_look_at_its_operand(lab, threshold, alerts):
     room, sent = Room(lab, [f'"United Nations" NOT/5s "{DOUBTFUL}"'], threshold), []
     room.store()
     looks = room.looks(lambda result: ruling.take(result))
-    ruling = Ruling(room.data.detections, room.disk, sent.extend, looks.unsettled)
+    ruling = Ruling(room.data.detections.notes, sent.extend, looks.unsettled)
     with ruling.changing(room.snapshot.rulebook, room.snapshot.config):
         looks.add(room.deferred)
     for result in (room.heard, room.ended):

@@ -28,6 +28,7 @@ from monitor.store.directory import DataDirectory
 from monitor.store.notices import Notice, NoticeLog
 from monitor.store.outbox import Outbox
 from monitor.store.set_aside import SetAsideStore
+from tests.support.faults import refusing
 from tests.support.waiting import wait_for
 
 WORDS = "ng'ombe wa Côte d'Ivoire & wengine " * 5
@@ -214,7 +215,7 @@ def test_each_chat_has_its_own_progress_through_a_restart(room):
 def test_a_queue_stored_as_one_place_is_taken_up(room):
     room.say(*map(found, range(3)))
     (config,) = validate({"notify": [{"url": "http://a/", "name": "desk"}]}, room.folder, "").notify
-    room.store.set_note(f"notify {config.key}", [1, 0, 0])
+    room.store.notes.set(f"notify {config.key}", [1, 0, 0])
     room.notify({"url": "~/hook", "name": "desk"})
     wait_for(lambda: room.names() == [1, 2])
 
@@ -231,6 +232,36 @@ def test_alerts_that_cannot_be_stored_are_sent_once(room, monkeypatch):
     room.say(found(2))
     wait_for(lambda: 2 in room.names())
     assert room.names() == [0, 1, 2]
+
+
+def test_a_corrected_address_takes_what_was_set_aside_though_the_disk_is_full(room):
+    room.receiver.answer = lambda request: request.path == "/old" and 400
+    room.notify({"url": "~/old", "name": "desk"})
+    room.say(found(0))
+    wait_for(room.aside.listed)
+    with refusing(room.store):
+        room.notify({"url": "~/mended", "name": "desk"})
+    room.notifiers.close()
+    room.restart()
+    room.notify({"url": "~/mended", "name": "desk"})
+    assert (room.state(), room.aside.ask_again()) == ("degraded", True)
+    wait_for(lambda: room.names("/mended") == [0])
+
+
+def test_a_chat_that_returns_does_not_share_the_queue_of_the_one_that_replaced_it(room):
+    for chats in ("11", "22", "22/11"):
+        room.notify({"url": f"tgram://123456789:token/{chats}", "name": "desk"})
+    (notifier,) = room.notifiers._running.values()
+    assert len({place.queue for place in notifier._places.values()}) == 2
+
+
+def test_a_place_beyond_a_restored_database_skips_nothing(room):
+    (config,) = validate({"notify": [{"url": "http://a/", "name": "desk"}]}, room.folder, "").notify
+    room.store.notes.keep(f"notify {config.key}", {"destination": [5000, 70, 0]})
+    room.notify({"url": "~/hook", "name": "desk", "trouble": True})
+    room.say(found(0))
+    room.notices.add(Notice("n", "trouble", "", "", "", part="disk"))
+    wait_for(lambda: room.names() == [0] and room.receiver.troubles("disk"))
 
 
 def test_trouble_does_not_wait_for_a_digest(room):
@@ -281,6 +312,18 @@ def snapshot_with(folder, *notify):
 def test_a_notifier_may_name_only_what_exists(tmp_path, keys, message):
     with pytest.raises(NamedropError, match=message):
         snapshot_with(tmp_path, {"url": "http://127.0.0.1/", **keys})
+
+
+def test_a_report_goes_once_though_the_disk_is_full(room):
+    snapshot, now, told = (
+        snapshot_with(room.folder, {"url": "http://a/", "report": "day"}),
+        time.time(),
+        [],
+    )
+    with refusing(room.store):
+        for moment in (now, now + 86_400, now + 86_400):
+            ReportSchedule(room.store, told.append).turn(snapshot, moment)
+    assert [its.event for its in told] == ["report"]
 
 
 def test_a_report_goes_once_to_its_own_desk(room):

@@ -102,7 +102,7 @@ def test_a_clock_that_jumps_a_list_that_breaks_and_a_subscriber_that_is_away(lab
     daemon.stop()
 
 
-def test_a_full_disk_stops_no_alert_and_no_start(lab):
+def on_a_small_disk(lab):
     if not can_mount():
         pytest.skip("this user may not mount a file system of its own")
     disk, studio, receiver = SmallDisk(lab), Studio(lab.radio()), lab.receiver()
@@ -113,6 +113,11 @@ def test_a_full_disk_stops_no_alert_and_no_start(lab):
         notify=[{"url": receiver.url, "trouble": True}],
         second_look="off",
     ).start(command=[*disk.prefix, *COMMAND])
+    return daemon, disk, studio, receiver
+
+
+def test_a_full_disk_stops_no_alert_and_no_start(lab):
+    daemon, disk, studio, receiver = on_a_small_disk(lab)
     heard = lab.subscriber(daemon.settings["mqtt"]["port"])
     say(daemon, studio, "Philadelphia")
     disk.fill()
@@ -130,6 +135,34 @@ def test_a_full_disk_stops_no_alert_and_no_start(lab):
     disk.empty()
     wait_for(lambda: receiver.troubles("disk")[-1]["event"] == "recovered")
     assert wait_for(lambda: min(clip_seconds(daemon, its) for its in daemon.detections()) > 3)
+
+
+def test_a_disk_that_is_filled_again_and_again_until_the_reserve_is_used_up(lab):
+    daemon, disk, studio, receiver = on_a_small_disk(lab)
+    say(daemon, studio, "Philadelphia")
+    (first,) = wait_for(daemon.detections)
+    reader = disk.read_slowly(lab, "data/detections.db")
+    for number in range(500):
+        disk.fill()
+        answer = daemon.http.patch("/api/triage", json={"ids": [first["id"]], "note": str(number)})
+        if answer.status_code != 200:
+            break
+    assert (answer.status_code, (disk.seen / "data/reserve").stat().st_size) == (507, 2 << 20)
+    say(daemon, studio, "Kilimanjaro")
+    wait_for(lambda: len(receiver.alerts()) == 2 and receiver.troubles("disk"))
+    assert names(daemon.detections()) == ["Philadelphia"]  # so the other is not stored yet
+    daemon.stop()
+    reader.kill()
+    disk.empty()
+    daemon.start(command=[*disk.prefix, *COMMAND])
+    say(daemon, studio, "Copenhagen")
+    said = ["Philadelphia", "Kilimanjaro", "Copenhagen"]
+    wait_for(lambda: names(receiver.alerts()) == said and len(receiver.troubles("disk")) > 1)
+    assert [its["name"] for its in receiver.alerts()] == said
+    assert [its["event"] for its in receiver.troubles("disk")] == ["trouble", "recovered"]
+    assert names(daemon.detections()[::-1]) == said
+    states = daemon.http.patch("/api/triage", json={"ids": [first["id"]]}).json()
+    assert states[first["id"]]["note"] == str(number - 1)
 
 
 def test_a_stream_far_ahead_of_the_clock_and_connections_that_say_nothing(lab):

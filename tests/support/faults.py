@@ -6,7 +6,7 @@ import queue
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,14 @@ def step():
 time.time, time.time_ns = lambda: now() + step(), lambda: now_ns() + step() * 10**9
 runpy.run_module("monitor", run_name="__main__", alter_sys=True)
 """
+_READER = """
+import signal, sqlite3, sys
+connection = sqlite3.connect(sys.argv[1])
+connection.execute("BEGIN")
+connection.execute("SELECT * FROM notes").fetchall()
+open(f"{sys.argv[1]}.read", "w").close()
+signal.pause()
+"""
 
 
 class Clock:
@@ -36,6 +44,18 @@ class Clock:
     def step(self, seconds):
         self._path.with_suffix(".new").write_text(str(seconds))
         self._path.with_suffix(".new").replace(self._path)
+
+
+@contextmanager
+def refusing(store):
+    """Meanwhile every write to this store's database fails."""
+    with store.database.writing() as connection:
+        pass
+    connection.execute("PRAGMA query_only = 1")
+    try:
+        yield
+    finally:
+        connection.execute("PRAGMA query_only = 0")
 
 
 def can_mount():
@@ -62,6 +82,12 @@ class SmallDisk:
         with suppress(OSError), (self.seen / "filler").open("ab", buffering=0) as file:
             while file.write(bytes(1 << 20)):
                 pass
+
+    def read_slowly(self, lab, database):
+        """As a long backup does. Until its process ends, each write needs more of the disk."""
+        reader = lab.program(*self.prefix, sys.executable, "-c", _READER, self.path / database)
+        wait_for((self.seen / f"{database}.read").exists)
+        return reader
 
     def empty(self):
         (self.seen / "filler").unlink()
