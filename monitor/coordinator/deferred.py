@@ -91,7 +91,7 @@ class DeferredLooks:
                 self._give_up(min(self._not_begun(), key=self._rank, default=its), "it is full")
 
     def save(self) -> None:
-        with self._saving, self._disk.surviving("audio"):  # the reserve is for alerts alone
+        with self._saving, self._disk.surviving("detections"):
             waiting = {its.id: its for its in self._every()}
             if waiting.keys() != self._saved:
                 added = [waiting[identity] for identity in waiting.keys() - self._saved]

@@ -52,6 +52,6 @@ def read_deferred(database: Database) -> list[Deferred]:
 
 def write_deferred(database: Database, added: Iterable[Deferred], decided: Iterable[str]) -> None:
     rows = [(its.id, json.dumps(asdict(its), ensure_ascii=False)) for its in added]
-    with database.writing() as connection:
+    with database.writing() as connection:  # no room is made: one that is refused can be decided
         connection.executemany("REPLACE INTO deferred VALUES (?, ?)", rows)
         connection.executemany("DELETE FROM deferred WHERE id = ?", zip(decided))

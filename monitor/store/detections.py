@@ -247,9 +247,7 @@ class DetectionStore:
             return [_stored(row) for row in rows]
 
     def keep_clips(self, clips: Sequence[tuple[bytes, int]]) -> None:
-        """No room is made for them: one clip takes the space of many alerts."""
-        with self.database.writing() as connection:
-            connection.executemany("UPDATE clips SET recordings = ? WHERE number = ?", clips)
+        self.database.execute_many("UPDATE clips SET recordings = ? WHERE number = ?", clips)
 
     def clip(self, number: int) -> bytes | None:
         with self.database.reading() as connection:
