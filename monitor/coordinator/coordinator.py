@@ -19,7 +19,6 @@ from monitor.config import secrets
 from monitor.config.schema import StreamConfig
 from monitor.config.snapshot import Snapshot
 from monitor.coordinator.alerts import AlertRouter
-from monitor.coordinator.clips import ClipKeeper
 from monitor.coordinator.deferred import DeferredLooks
 from monitor.coordinator.delivery import Newsroom
 from monitor.coordinator.disk import Disk
@@ -93,13 +92,13 @@ class Coordinator:
         self.metrics, self.models = disk.metrics, ModelCache()
         self.files, self._loop = SetupFiles(path, snapshot), asyncio.get_running_loop()
         self._changing = asyncio.Lock()
-        store, self._disk, clips = data.detections, disk, ClipKeeper(data)
+        store, self._disk = data.detections, disk
         self._retention = Retention(
-            data, lambda: self.snapshot, self.metrics, disk, clips, process.release_memory
+            data, lambda: self.snapshot, self.metrics, disk, process.release_memory
         )
         report = partial(disk.report, "detections")
         self.outbox, self._notices = Outbox(store, report), NoticeLog(store.database, report)
-        self._writer = StorageWriter(data, disk, clips, self.outbox)
+        self._writer = StorageWriter(data, disk, self.outbox)
         self.unstored = Unstored(
             disk, self.outbox, self._notices, store.notes, embedded.log if embedded else None
         )
@@ -177,6 +176,7 @@ class Coordinator:
             self._posted(payload, None)
 
     def _decoded(self, result: DecodeResult) -> None:
+        self._writer.expect(result)
         self._deferred.add(result.deferred)
         self._writer.add(replace(result, completed=self._ruling.take(result)))
         if result.second_look:

@@ -41,11 +41,10 @@ class Retention:
         snapshot: Callable[[], Snapshot],
         metrics: Metrics,
         disk: Disk,
-        clips: ClipKeeper,
         release_memory: Callable[[], None],
     ) -> None:
         self._data, self._snapshot, self._metrics = data, snapshot, metrics
-        self._disk, self._clips = disk, clips
+        self._disk, self._clips = disk, ClipKeeper(data)
         self._surviving, self._release_memory = disk.surviving, release_memory
         self.clock, self._turned = _stored_clock(data), time.monotonic()
         self._renamed: dict[str, str] = data.detections.notes.get(_RENAMED) or {}

@@ -5,8 +5,8 @@ import threading
 from typing import Self
 
 from monitor.clock import Seconds
-from monitor.coordinator.clips import ClipKeeper
 from monitor.coordinator.disk import Disk
+from monitor.store.archive import Sound
 from monitor.store.directory import DataDirectory
 from monitor.store.outbox import Outbox
 from monitor.worker.messages import DecodeResult
@@ -16,9 +16,13 @@ _COMMIT_EVERY: Seconds = 0.25
 _MOST_QUEUED = 20_000
 
 
+def _sound(result: DecodeResult) -> Sound:
+    return [(result.track.stream, result.track.run, result.origin, its) for its in result.chunks]
+
+
 class StorageWriter:
-    def __init__(self, data: DataDirectory, disk: Disk, clips: ClipKeeper, outbox: Outbox) -> None:
-        self._data, self._disk, self._clips, self._outbox = data, disk, clips, outbox
+    def __init__(self, data: DataDirectory, disk: Disk, outbox: Outbox) -> None:
+        self._data, self._disk, self._outbox = data, disk, outbox
         self._queue: queue.Queue[DecodeResult] = queue.Queue(_MOST_QUEUED)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._write, name="storage writer", daemon=True)
@@ -32,6 +36,10 @@ class StorageWriter:
         self._stopping.set()
         self._thread.join(1)
 
+    def expect(self, result: DecodeResult) -> None:
+        """Call it before the result's alerts go out, so that their clips play at once."""
+        self._data.archive.hold(_sound(result))
+
     def add(self, result: DecodeResult) -> None:
         with self._disk.surviving("index"):
             self._queue.put_nowait(result)
@@ -44,12 +52,10 @@ class StorageWriter:
             if lattices and not self._disk.full:
                 with self._disk.surviving("index"):
                     self._data.index.append(lattices)
-            sound = [(h.track.stream, h.track.run, h.origin, r) for h in batch for r in h.chunks]
+            sound = [item for result in batch for item in _sound(result)]
             if sound and not self._disk.full:
                 with self._disk.surviving("audio"):
                     self._data.archive.append(sound)
-                    sound = []
-            self._clips.remember(sound)
             with self._disk.surviving("detections"):
                 self._outbox.complete([its for result in batch for its in result.completed])
             if last:

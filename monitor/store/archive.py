@@ -1,6 +1,7 @@
 """The rolling audio archive, and clips cut from it."""
 
 import struct
+import threading
 from bisect import bisect_left
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,8 +27,12 @@ SCHEMA = Schema(
 MARGIN: Seconds = 3.0
 """A clip has this much sound on either side of the name."""
 _LONGEST_ROW = 30 * FRAME_RATE
+_HELD_FRAMES = 120 * FRAME_RATE
 _LAST_RUN = 2**63 - 1
 _PART = struct.Struct("<qII")  # start, frames, bytes
+
+Sound = Sequence[tuple[str, int, Seconds, OpusChunk]]
+"""Each item is a stream, its run, the Unix time of its frame 0, and a recording."""
 
 
 def clip_frames(start: Seconds, end: Seconds) -> tuple[int, int]:
@@ -95,15 +100,31 @@ def _frame_at(connection: Connection, stream: str, first: Place, end: Place, tim
 class Archive:
     def __init__(self, folder: Path, *, writable: bool) -> None:
         self.database = Database(folder / FILE, SCHEMA, writable=writable)
+        self._lock = threading.Lock()
+        self._held: dict[str, dict[tuple[int, int], OpusChunk]] = {}
 
-    def append(self, items: Sequence[tuple[str, int, Seconds, OpusChunk]]) -> None:
-        """Each item is a stream, its run, the Unix time of its frame 0, and a recording."""
+    def hold(self, items: Sound) -> None:
+        """Lets `between` find these until they are appended, which on a full disk is never.
+
+        Only the newest two minutes of each stream are held.
+        """
+        with self._lock:
+            for stream, run, _, chunk in items:
+                held = self._held.setdefault(stream, {})
+                held[run, chunk.start] = chunk
+                while (old := next(iter(held)))[0] != run or old[1] < chunk.start - _HELD_FRAMES:
+                    del held[old]
+
+    def append(self, items: Sound) -> None:
         rows = [
             (stream, run, r.start, r.frames, origin + r.start / FRAME_RATE, r.packets)
             for stream, run, origin, r in items
         ]
         with self.database.writing() as connection:
             connection.executemany("INSERT INTO audio VALUES (?, ?, ?, ?, ?, ?)", rows)
+        with self._lock:
+            for stream, run, _, chunk in items:
+                self._held.get(stream, {}).pop((run, chunk.start), None)
 
     def around(self, stream: str, run: int, start: Seconds, end: Seconds) -> list[OpusChunk]:
         return self.between(stream, run, *clip_frames(start, end))
@@ -112,13 +133,19 @@ class Archive:
         """Every chunk that has some of these frames."""
         if not self.database.exists:
             return []
+        with self._lock:  # first, so that one which is appended meanwhile is not missed
+            held = {
+                chunk
+                for (its_run, start), chunk in self._held.get(stream, {}).items()
+                if its_run == run and start <= last and start + chunk.frames > first
+            }
         with self.database.reading() as connection:
             rows = connection.execute(
                 "SELECT start, frames, packets FROM audio WHERE stream = ? AND run = ? "
                 "AND start BETWEEN ? AND ? AND start + frames > ? ORDER BY start",
                 (stream, run, first - _LONGEST_ROW, last, first),
             )
-            return [OpusChunk(*row) for row in rows]
+            return sorted(held.union(OpusChunk(*row) for row in rows), key=lambda c: c.start)
 
     def following(self, stream: str, run: int, frame: int) -> Place | None:
         """The first recorded frame from this one on, in this run or a later one."""

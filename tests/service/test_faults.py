@@ -132,6 +132,7 @@ def test_a_full_disk_stops_no_alert_and_no_start(lab):
     said = ["Philadelphia", "Kilimanjaro", "Copenhagen"]
     wait_for(lambda: names(receiver.alerts()) == names(heard.detections()) == said)
     assert names(daemon.detections()[::-1]) == said
+    assert clip_seconds(daemon, daemon.detections()[0]) > 0
     disk.empty()
     wait_for(lambda: receiver.troubles("disk")[-1]["event"] == "recovered")
     assert wait_for(lambda: min(clip_seconds(daemon, its) for its in daemon.detections()) > 3)

@@ -209,3 +209,18 @@ def test_marks_give_a_precision_and_a_threshold():
 def test_no_threshold_is_suggested_that_would_silence_a_name():
     marked = [("l", "a", 0.99, False)] * 3
     assert marks.records(marked)["l", "a"].suggested_threshold is None
+
+
+def test_sound_is_found_before_it_is_archived_and_the_newest_if_it_never_is(data):
+    chunks = [OpusChunk(50 * second, 50, b"%d" % second) for second in range(200)]
+    items = [("one", 1, 0.0, chunk) for chunk in chunks]
+    data.archive.hold(items[:10])
+    assert data.archive.between("one", 1, 100, 199) == chunks[2:4]
+    assert data.archive.between("one", 2, 0, 500) == data.archive.between("two", 1, 0, 500) == []
+    data.archive.append(items[:5])
+    assert data.archive.between("one", 1, 0, 10_000) == chunks[:10]
+    data.archive.hold(items[10:])
+    assert data.archive.between("one", 1, 0, 10_000) == chunks[:5] + chunks[-121:]
+    data.archive.append(items[-121:])
+    data.archive.expire(float("inf"), 10**9)
+    assert data.archive.between("one", 1, 0, 10_000) == []
