@@ -72,6 +72,11 @@ SECTIONS = {
     "lists": Section("Long lists", "Swahili on one core, with the second look off.", "speed lists"),
     "transcripts": Section("Readable transcripts", "On one core.", "transcripts"),
     "faults": Section("Faults", "Each part of a running daemon is broken in turn.", "faults"),
+    "load": Section(
+        "Load",
+        "20 long clips, 40 searches and 500 idle connections at once, while the daemon listens.",
+        "load",
+    ),
 }
 
 
