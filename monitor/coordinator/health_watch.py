@@ -45,8 +45,7 @@ class HealthWatch:
         parts: Callable[[], Awaitable[Iterable[Part]]],
     ) -> None:
         self._notes, self._disk, self._notices, self._parts = notes, disk, notices, parts
-        self._kept: dict[str, int] = notes.get(_TOLD) or {}
-        self._troubles = Troubles(disk.metrics, retain, self._kept)
+        self._troubles = Troubles(disk.metrics, retain, notes.get(_TOLD) or {})
         self.record = HealthRecord()
 
     async def check(self) -> None:
@@ -55,9 +54,7 @@ class HealthWatch:
 
     def _tell(self, notices: list[Notice]) -> None:
         self._notices.add(*notices)  # with none, this stores any that an earlier turn could not
-        if self._troubles.told != self._kept:
-            self._kept = self._troubles.told
-            self._notes.keep(_TOLD, self._kept)
+        self._notes.keep(_TOLD, self._troubles.told)
 
     async def run(self) -> None:
         while True:

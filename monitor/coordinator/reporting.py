@@ -38,8 +38,7 @@ class ReportSchedule:
             last = self._store.notes.get(note)
             if last and last < until:
                 self._send(snapshot, config, (max(min(last, since), until - _LONGEST), until))
-            if last != until:
-                self._store.notes.keep(note, until)
+            self._store.notes.keep(note, until)
 
     def _send(
         self, snapshot: Snapshot, config: NotifyConfig, span: tuple[Seconds, Seconds]

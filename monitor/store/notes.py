@@ -16,14 +16,15 @@ def write_note(connection: sqlite3.Connection, key: str, value: Any) -> None:
 
 
 class Notes:
-    """Its methods block, and may be called from any thread."""
+    """Its methods block, and may be called from any thread. A key is either set or kept."""
 
     def __init__(self, database: Database) -> None:
         self._database, self._lock = database, threading.Lock()
+        self._kept: dict[str, str] = {}
         self._unstored: dict[str, str] = {}
 
     def get(self, key: str) -> Any:
-        if (text := self._unstored.get(key)) is None and self._database.exists:
+        if (text := self._kept.get(key)) is None and self._database.exists:
             with self._database.reading() as connection:
                 query = "SELECT value FROM notes WHERE key = ?"
                 (text,) = connection.execute(query, (key,)).fetchone() or (None,)
@@ -34,9 +35,15 @@ class Notes:
         self._database.execute(_WRITE, key, json.dumps(value))
 
     def keep(self, key: str, value: Any) -> None:
-        """If the disk refuses it, it waits in memory for `store`, and `get` finds it there."""
+        """For a note that only this process writes. From then on `get` has it from memory.
+
+        It is written if it has changed. If the disk refuses it, it waits for `store`.
+        """
+        text = json.dumps(value)
         with self._lock:
-            self._unstored[key] = json.dumps(value)
+            if self._kept.get(key) == text:
+                return
+            self._kept[key] = self._unstored[key] = text
         with suppress(sqlite3.Error):  # the daemon calls `store` each second, and reports that
             self.store()
 

@@ -25,6 +25,7 @@ from monitor.publish.metrics import Metrics
 from monitor.publish.refusals import Undelivered, judge
 from monitor.store.detections import Alert
 from monitor.store.directory import DataDirectory
+from monitor.store.notes import Notes
 from monitor.store.notices import Notice, NoticeLog
 from monitor.store.outbox import Outbox
 from monitor.store.set_aside import SetAsideStore
@@ -49,10 +50,16 @@ class Room:
         self.restart()
         lab.callback(lambda: self.notifiers.close())
 
+    def forget_notes(self):
+        """As after a stop, they are only on the disk."""
+        self.store.notes.store()
+        self.store.notes = Notes(self.store.database)
+
     def restart(self):
         def link(identity):
             return f"https://room.example/shared/{identity}/{'0' * 43}"
 
+        self.forget_notes()
         room = Newsroom(self.store, self.outbox, self.notices, self.aside, link, lambda: self.desks)
         self.notifiers = Notifiers(room, self.disk, self.disk.metrics)
 
@@ -333,6 +340,7 @@ def test_a_report_goes_once_to_its_own_desk(room):
     room.say(found(0, "a"), found(1, "b"))
     for moment in (now, now + 86_400, now + 86_400):
         ReportSchedule(room.store, room.notices.add).turn(snapshot, moment)
+        room.forget_notes()
     (report,) = wait_for(room.receiver.records)
     assert (report["event"], [row["name"] for row in report["names"]]) == ("report", ["Name0x"])
     assert room.notices.latest() == 1

@@ -31,21 +31,21 @@ def parts(data):
     return outbox, notices, Unstored(disk, outbox, notices, data.detections.notes, None)
 
 
-def refuse_one(data):
+def stop_with_one_refused(data):
     outbox, notices, unstored = parts(data)
-    with data.detections.database.writing() as connection:
-        connection.execute("PRAGMA query_only = 1")
-    outbox.post([Alert(FOUND, 1, 5, excerpt=Excerpt("a", "b", "c"))], [OutboxMessage("t", "p")])
-    notices.add(Notice("n", "trouble", "", "", ""))
-    data.detections.notes.keep("desks", {"list": "east"})
-    return unstored
+    alert = Alert(FOUND, 1, 5, excerpt=Excerpt("a", "b", "c"))
+    with refusing(data.detections):
+        outbox.post([alert], [OutboxMessage("t", "p")])
+        notices.add(Notice("n", "trouble", "", "", ""))
+        data.detections.notes.keep("desks", {"list": "east"})
+        unstored.keep_at_last()
 
 
 def test_they_wait_in_the_reserve_for_the_next_start_and_are_stored_once(tmp_path):
     with DataDirectory(tmp_path, writable=True) as data:
         Reserve(tmp_path).fill()
         size = (tmp_path / "reserve").stat().st_size
-        refuse_one(data).keep_at_last()
+        stop_with_one_refused(data)
         assert (data.detections.latest(), (tmp_path / "reserve").stat().st_size) == (0, size)
     for _ in range(2):
         with DataDirectory(tmp_path, writable=True) as data:
@@ -60,7 +60,7 @@ def test_they_wait_in_the_reserve_for_the_next_start_and_are_stored_once(tmp_pat
 
 def test_a_stop_that_loses_them_is_an_error(tmp_path):
     with DataDirectory(tmp_path, writable=True) as data, pytest.raises(NamedropError, match="1 al"):
-        refuse_one(data).keep_at_last()
+        stop_with_one_refused(data)
 
 
 def test_a_torn_write_leaves_the_one_before(tmp_path):
@@ -151,3 +151,13 @@ def test_a_spike_is_told_once_though_it_cannot_be_stored(tmp_path):
         with refusing(data.detections):
             spikes = [spike_of(data.detections, alert, Limits()) for alert in said[5:]]
         assert [its and its["mentions"] for its in spikes] == [6, None]
+
+
+def test_a_note_that_is_kept_unchanged_is_neither_written_nor_read(tmp_path, monkeypatch):
+    with DataDirectory(tmp_path, writable=True) as data:
+        notes = data.detections.notes
+        notes.keep("key", [1])
+        for use in ("reading", "writing"):
+            monkeypatch.setattr(data.detections.database, use, lambda: pytest.fail("it was used"))
+        notes.keep("key", [1])
+        assert (notes.get("key"), notes.unstored()) == ([1], {})
