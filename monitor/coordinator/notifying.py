@@ -45,7 +45,9 @@ class Notifier:
             f"{config.key} {hashlib.sha256(its.target.encode()).hexdigest()[:8]}": its
             for its in config.destinations()
         }
-        self._places = self._take_places(list(destinations), before)
+        keys = list(destinations)
+        known = before._places if before else self._stored_places(keys)
+        self._places: dict[str, Place] = self._take_places(keys, known)
         self._queues = [
             Queue(label, config, its, self._places[key], room, self._keep)
             for key, its in destinations.items()
@@ -59,25 +61,32 @@ class Notifier:
         for thread in self._threads:
             thread.start()
 
-    def _take_places(self, keys: list[str], before: "Notifier | None") -> dict[str, Place]:
-        """A destination that replaces another, as a corrected chat id does, takes its queue."""
+    def _stored_places(self, keys: list[str]) -> dict[str, Place]:
         room = self._room
         stored = room.store.notes.get(f"notify {self.config.key}") or {}
         if isinstance(stored, list):  # stored when all of a notifier's destinations had one place
             stored = dict.fromkeys(keys, stored)
-        known = before._places if before else {key: Place(*its) for key, its in stored.items()}
-        latest, places = (room.store.latest(), room.notices.latest()), {}
-        for key, place in known.items():
+        places = {key: Place(*its) for key, its in stored.items()}
+        for key, place in places.items():
             place.queue = place.queue or key
-            if not before:  # it may be from the reserve, and so newer than a restored database
-                place.detection, place.notice = map(min, (place.detection, place.notice), latest)
-        gone, taken = [key for key in known if key not in keys], [p.queue for p in known.values()]
+            # It may be from the reserve, and so newer than a restored database.
+            place.detection = min(place.detection, room.store.latest())
+            place.notice = min(place.notice, room.notices.latest())
+        return places
+
+    def _take_places(self, keys: list[str], known: dict[str, Place]) -> dict[str, Place]:
+        """A destination that replaces another, as a corrected chat id does, takes its queue."""
+        room, taken = self._room, {place.queue for place in known.values()}
+        gone, places = [key for key in known if key not in keys], {}
         for key in keys:
-            if key in known or gone:
-                places[key] = known[key if key in known else gone.pop()]
+            if key in known:
+                places[key] = known[key]
+            elif gone:
+                places[key] = known[gone.pop()]
             else:
                 sent = time() if self.config.digest else 0
-                places[key] = Place(*latest, sent, queue=f"{key} {time()}" if key in taken else key)
+                queue = f"{key} {time()}" if key in taken else key
+                places[key] = Place(room.store.latest(), room.notices.latest(), sent, queue=queue)
         return places
 
     def _keep(self) -> None:

@@ -41,12 +41,9 @@ class SetAsideStore:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def _change(self, statement: str, *values: object) -> bool:
-        return self._database.execute(statement, *values) > 0
-
     def add(self, queue: str, destination: str, desk: str | None, item: News, cause: str) -> None:
         row = (queue, destination, desk, time.time(), cause, json.dumps(asdict(item)))
-        self._change("INSERT INTO set_aside VALUES (NULL, ?, ?, ?, ?, ?, ?, 0)", *row)
+        self._database.execute("INSERT INTO set_aside VALUES (NULL, ?, ?, ?, ?, ?, ?, 0)", *row)
 
     def listed(self) -> list[SetAside]:
         """The newest first."""
@@ -68,9 +65,8 @@ class SetAsideStore:
 
     def ask_again(self, number: int | None = None) -> bool:
         """Marks one, or all, to be sent again, and says whether there was any."""
-        return self._change(
-            "UPDATE set_aside SET again = 1 WHERE number = IFNULL(?, number)", number
-        )
+        statement = "UPDATE set_aside SET again = 1 WHERE number = IFNULL(?, number)"
+        return self._database.execute(statement, number) > 0
 
     def asked_again(self, queue: str) -> tuple[int, News] | None:
         with self._database.reading() as connection:
@@ -80,7 +76,7 @@ class SetAsideStore:
 
     def refused_again(self, number: int, cause: str) -> None:
         statement = "UPDATE set_aside SET again = 0, time = ?, cause = ? WHERE number = ?"
-        self._change(statement, time.time(), cause, number)
+        self._database.execute(statement, time.time(), cause, number)
 
     def remove(self, number: int) -> bool:
-        return self._change("DELETE FROM set_aside WHERE number = ?", number)
+        return self._database.execute("DELETE FROM set_aside WHERE number = ?", number) > 0

@@ -19,6 +19,7 @@ from monitor.store.detections import Alert, Filter, OutboxMessage
 from monitor.store.directory import DataDirectory
 from monitor.store.export import csv_line
 from monitor.store.outbox import Outbox
+from tests.support.faults import refusing
 from tests.support.product import namedrop, records
 
 
@@ -92,19 +93,12 @@ def test_letters_keep_their_order_through_a_disk_failure(data):
         sent.append(message.payload)
         return lambda: outbox.acknowledge(number)
 
-    with data.detections.database.writing() as connection:
-        pass
-
-    def allow_writes(allowed):
-        connection.execute(f"PRAGMA query_only = {not allowed}")
-
     outbox.post([alert(1)], [OutboxMessage("t", "1")])
-    allow_writes(False)
-    outbox.post([alert(2)], [OutboxMessage("t", "2")])
-    assert outbox.is_repeat(alert(9, start=20))
-    send()()
-    acknowledge = send()
-    allow_writes(True)
+    with refusing(data.detections):
+        outbox.post([alert(2)], [OutboxMessage("t", "2")])
+        assert outbox.is_repeat(alert(9, start=20))
+        send()()
+        acknowledge = send()
     outbox.post([alert(3)], [OutboxMessage("t", "3")])
     acknowledge()
     outbox.post()
